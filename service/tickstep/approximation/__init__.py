@@ -1,0 +1,1 @@
+"""What every recursion shares: compilation, step schedules, projections and draws."""

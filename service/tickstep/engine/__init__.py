@@ -1,0 +1,1 @@
+"""Group commit, tick routing and fan-out to subscribers."""

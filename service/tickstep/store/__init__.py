@@ -1,0 +1,1 @@
+"""Redis: key names, the stored format, the commit script and the embedded server."""
