@@ -1,0 +1,62 @@
+"""pydantic's errors as sentences that name the field, what was expected and what came."""
+
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from tickstep.problems import Invalid, quoted
+
+M = TypeVar("M", bound=BaseModel)
+
+_MOST_LISTED = 12
+_MOST_FAULTS = 3
+
+
+def validated(model: type[M], value: object) -> M:
+    try:
+        return model.model_validate(value)
+    except ValidationError as error:
+        raise Invalid(explain(error, model)) from None
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> str:
+    # An unknown field comes first: it is usually the typo behind a missing one.
+    faults = sorted(error.errors(include_url=False), key=lambda fault: fault["type"] != "extra_forbidden")
+    sentences = []
+    for fault in faults[:_MOST_FAULTS]:
+        place = path(fault["loc"])
+        if fault["type"] == "extra_forbidden":
+            known = f"; expected {listed(model.model_fields)}" if len(fault["loc"]) == 1 else ""
+            sentences.append(f"{place}: unknown field{known}")
+        elif fault["type"] == "missing":
+            sentences.append(f"{place}: missing")
+        else:
+            if fault["type"] == "value_error":
+                reason = fault["msg"].removeprefix("Value error, ")
+            elif fault["type"] in ("model_type", "dict_type"):
+                reason = f"expected an object, got {quoted(fault['input'])}"
+            else:
+                reason = f"{_expectation(fault['msg'])}, got {quoted(fault['input'])}"
+            sentences.append(f"{place}: {reason}" if place else reason)
+    return ". ".join(sentences)
+
+
+def _expectation(message: str) -> str:
+    expectation = message.replace("Input should be", "expected").replace("a valid ", "a ")
+    return expectation[0].lower() + expectation[1:].replace("a integer", "an integer")
+
+
+def path(location: Sequence[object]) -> str:
+    """`filled["B"]`, as one would write it in code."""
+    if not location:
+        return ""
+    head, *rest = location
+    start = head if isinstance(head, str) and head.isidentifier() and len(head) < 65 else quoted(head)
+    return start + "".join(f"[{quoted(part)}]" for part in rest)
+
+
+def listed(names: Iterable[str]) -> str:
+    every = list(names)
+    more = f" and {len(every) - _MOST_LISTED} more" if len(every) > _MOST_LISTED else ""
+    return ", ".join(quoted(name) for name in every[:_MOST_LISTED]) + more
