@@ -1,0 +1,124 @@
+"""A bandit's config, with the defaults that depend on its method."""
+
+import math
+from collections import Counter
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from tickstep.approximation.schedules import Schedule
+from tickstep.estimators.kind import Config, Seed
+from tickstep.problems import quoted
+
+ArmName = Annotated[str, Field(min_length=1, max_length=64)]
+
+_DEFAULT_SCHEDULES = {
+    "paper": Schedule(gain=1.0, exponent=1.0, offset=1.0),
+    "penalised": Schedule(gain=0.9, exponent=0.5, offset=3.0),
+}
+# Lets thirds be typed as 0.333333.
+_SUM_TOLERANCE = 1e-5
+
+
+class BanditConfig(Config):
+    """Learns which arm pays most, and says how often to play each."""
+
+    kind: Literal["bandit"] = Field(description="The kind of estimator.", examples=["bandit"])
+    arms: list[ArmName] = Field(
+        min_length=2,
+        description="The distinct names of the choices. A draw runs through them in this order.",
+        examples=[["momentum", "carry"]],
+    )
+    method: Literal["adaptive", "penalised", "paper"] = Field(
+        "adaptive",
+        description="`adaptive` needs no tuning, notices change and discounts rewards that repeat "
+        "themselves. `paper` is the rewarding rule as printed, which can settle on a worse arm. "
+        "`penalised` also takes probability from an arm that fails.",
+        examples=["adaptive"],
+    )
+    seed: Seed = Field(0, description="Selects the draws of replay data that bring none.", examples=[7])
+    schedule: Schedule | None = Field(
+        None,
+        validate_default=True,
+        description="`paper` and `penalised` only: the steps γₙ, without unit, the first below 1. By default "
+        "1/(n + 1) for `paper` and 0.9/√(n + 3) for `penalised`. What is left out comes from that default, "
+        "except that a `gain` without an `offset` has offset 0.",
+        examples=[{"gain": 1.0, "exponent": 1.0, "offset": 10.0}],
+    )
+    start: dict[str, float] | float | None = Field(
+        None,
+        validate_default=True,
+        description="`paper` and `penalised` only: every arm's first probability, above 0 and summing to 1. "
+        "A single number is the first arm's, and the others share the rest. Even by default.",
+        examples=[{"momentum": 0.7, "carry": 0.3}, 0.7],
+    )
+
+    @field_validator("arms")
+    @classmethod
+    def _arms_are_distinct(cls, arms: list[str]) -> list[str]:
+        [(name, count)] = Counter(arms).most_common(1)
+        if count > 1:
+            raise ValueError(f"expected distinct names, got {quoted(name)} {count} times")
+        return arms
+
+    @field_validator("schedule")
+    @classmethod
+    def _complete_schedule(cls, given: Schedule | None, info: ValidationInfo) -> Schedule | None:
+        default = _DEFAULT_SCHEDULES.get(info.data.get("method", ""))
+        if default is None or given is None:
+            return given or default
+        # An offset softens the gain that it comes with, so it does not carry over to another.
+        base = default.model_dump() | ({"offset": 0.0} if "gain" in given.model_fields_set else {})
+        schedule = Schedule(**base | given.model_dump(exclude_unset=True))
+        first_step = schedule.gain / (1 + schedule.offset) ** schedule.exponent
+        if first_step >= 1:
+            raise ValueError(
+                f"the first step, gain / (1 + offset)^exponent, is {first_step:.6g} and must be below 1 "
+                "to keep every probability between 0 and 1; lower the gain or raise the offset"
+            )
+        return schedule
+
+    @field_validator("start")
+    @classmethod
+    def _complete_start(
+        cls, given: dict[str, float] | float | None, info: ValidationInfo
+    ) -> dict[str, float] | float | None:
+        arms = info.data.get("arms")
+        if arms is None or info.data.get("method") not in _DEFAULT_SCHEDULES:
+            return given
+        if given is None:
+            return dict.fromkeys(arms, 1 / len(arms))
+        if isinstance(given, dict):
+            _check_probabilities(given, arms)
+        elif not 0 < given < 1:
+            raise ValueError(f"expected a probability above 0 and below 1, got {quoted(given)}")
+        return given
+
+    @model_validator(mode="after")
+    def _adaptive_takes_no_tuning(self) -> Self:
+        for field in ("schedule", "start"):
+            if self.method == "adaptive" and getattr(self, field) is not None:
+                raise ValueError(f'{field} goes with method "paper" or "penalised", not "adaptive"')
+        return self
+
+    def first_probabilities(self) -> list[float]:
+        """In the order of `arms`."""
+        count = len(self.arms)
+        if self.start is None:
+            return [1 / count] * count
+        if isinstance(self.start, dict):
+            total = math.fsum(self.start.values())
+            return [self.start[arm] / total for arm in self.arms]
+        return [self.start] + [(1 - self.start) / (count - 1)] * (count - 1)
+
+
+def _check_probabilities(probabilities: dict[str, float], arms: list[str]) -> None:
+    if unknown := probabilities.keys() - set(arms):
+        raise ValueError(f"{quoted(min(unknown))} is not one of the arms")
+    for arm in arms:
+        if not 0 < probabilities.get(arm, 0) <= 1:
+            got = quoted(probabilities[arm]) if arm in probabilities else "none"
+            raise ValueError(f"expected a probability above 0 and at most 1 for {quoted(arm)}, got {got}")
+    total = math.fsum(probabilities.values())
+    if abs(total - 1) > _SUM_TOLERANCE:
+        raise ValueError(f"expected probabilities that sum to 1, got a sum of {total:.6g}")

@@ -1,0 +1,63 @@
+"""What a bandit takes in and gives out."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from tickstep.estimators.kind import Datum, Model
+
+
+class BanditFeedback(Datum):
+    """Live: what one arm paid. It may come late, out of order, or for an arm that was not decided here."""
+
+    arm: str = Field(description="The name of the arm that was played.", examples=["momentum"])
+    reward: float = Field(ge=0, le=1, description="What it paid, from 0 (worst) to 1 (best).", examples=[1.0])
+
+
+class BanditReplay(Datum):
+    """Backtest: what every arm would have paid. The bandit picks one and learns that reward alone."""
+
+    rewards: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(
+        description="The reward of every arm, from 0 (worst) to 1 (best).",
+        examples=[{"momentum": 0.0, "carry": 0.7}],
+    )
+    draw: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="From 0 to 1: picks the first arm whose cumulative probability reaches it. "
+        "Taken from the stream of `seed` if missing.",
+        examples=[0.25],
+    )
+
+
+class BanditQuestion(Model):
+    """Which arm to play now."""
+
+    draw: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="From 0 to 1: picks the first arm whose cumulative probability reaches it. "
+        "Fresh on each call if missing.",
+        examples=[0.25],
+    )
+
+
+class BanditDecision(Model):
+    """The arm to play now."""
+
+    arm: str = Field(description="The name of the arm to play.", examples=["momentum"])
+
+
+class BanditEstimate(Model):
+    """How the next play is drawn."""
+
+    probabilities: dict[str, float] = Field(
+        description="The probability that each arm is played next, from 0 to 1. They sum to 1.",
+        examples=[{"momentum": 0.93, "carry": 0.07}],
+    )
+    best: str = Field(
+        description="The name of the arm with the highest probability; of equals, the first in `arms`.",
+        examples=["momentum"],
+    )

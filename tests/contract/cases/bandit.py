@@ -1,0 +1,44 @@
+"""Live and replay data mixed, with rewards that are coin flips, fractions, and repeats."""
+
+from tests.contract.case import Case
+
+ARMS = ["momentum", "carry", "value"]  # not sorted: a draw follows the config's order
+
+
+def _data(rng):
+    data, sticky = [], 1.0
+    for row in range(400):
+        sticky = sticky if rng.random() < 0.8 else float(rng.random() < 0.5)
+        rate = 0.9 if row < 200 else 0.1
+        rewards = {"momentum": float(rng.random() < rate), "carry": rng.beta(6, 4), "value": sticky}
+        arm = ARMS[rng.integers(len(ARMS))]
+        forms = [
+            {"arm": arm, "reward": rewards[arm]},
+            {"rewards": rewards},
+            {"rewards": rewards, "draw": rng.random()},
+        ]
+        data.append(forms[rng.integers(len(forms))])
+    return data
+
+
+_BAD = [
+    ({"arm": "macro", "reward": 1.0}, "macro"),
+    ({"arm": "carry", "reward": 1.5}, "reward"),
+    ({"arm": "carry", "reward": -0.1}, "reward"),
+    ({"arm": "carry"}, "reward"),
+    ({"rewards": {"momentum": 1.0, "carry": 0.0}}, "value"),
+    ({"rewards": {"momentum": 1.0, "carry": 2.0, "value": 0.0}}, "carry"),
+    ({"rewards": dict.fromkeys([*ARMS, "macro"], 0.5)}, "macro"),
+    ({"rewards": dict.fromkeys(ARMS, 0.5), "draw": 1.5}, "draw"),
+]
+
+CASES = [
+    Case(
+        name=f"bandit-{method}",
+        config={"kind": "bandit", "arms": ARMS, "method": method, "seed": 3},
+        data=_data,
+        bad=_BAD,
+        question={"draw": 0.6},
+    )
+    for method in ("adaptive", "penalised", "paper")
+]
