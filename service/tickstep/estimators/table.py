@@ -7,6 +7,7 @@ from tickstep.estimators.kind import Kind
 
 # Packages of `tickstep.estimators` that export a KIND, one per line.
 _BUILT_IN: list[str] = [
+    "allocator",
     "bandit",
 ]
 

@@ -1,0 +1,81 @@
+"""The recursion of Laruelle and Pagès (2011), section 5.5, as printed:
+
+    rᵢ += γₙ V (ρᵢ 1{rᵢV < Dᵢ} − the mean of that over the pools)
+
+r keeps its sum but may leave the simplex, so what is sent is r clipped to [0, 1] and renormalised.
+"""
+
+import math
+
+import numpy as np
+
+from tickstep.approximation.compiling import kernel
+from tickstep.approximation.schedules import step_size
+from tickstep.estimators.allocator.ledger import Records, book, fill, is_full, or_zero, read_live, trace_parts
+from tickstep.estimators.allocator.splitting import Flags, normalise, split
+from tickstep.estimators.kind import Floats
+
+ITERATE = np.dtype([("share", np.float64)])
+
+
+@kernel
+def clipped_shares(iterate: Records, is_open: Flags, min_share: float, shares: Floats) -> None:
+    for pool in range(len(shares)):
+        shares[pool] = min(max(iterate[pool].share, 0.0), 1.0)
+    normalise(shares, is_open, min_share)
+
+
+@kernel
+def decide(
+    iterate: Records, is_open: Flags, volume: float, lot: float, min_share: float, sent: Floats
+) -> None:
+    shares, overdue = np.empty(len(sent)), np.empty(len(sent))
+    for pool in range(len(sent)):
+        overdue[pool] = 0.0
+    clipped_shares(iterate, is_open, min_share, shares)
+    split(shares, overdue, is_open, volume, lot, min_share, sent)
+
+
+@kernel
+def advance(
+    iterate: Records,
+    totals: Records,
+    pool_totals: Records,
+    rebates: Floats,
+    all_open: Flags,
+    lot: float,
+    min_share: float,
+    schedule: tuple[float, float, float],
+    volumes: Floats,
+    available: Floats,
+    given_sent: Floats,
+    given_filled: Floats,
+    prices: Floats,
+    trace: Floats,
+) -> None:
+    pool_count = len(rebates)
+    filled, rewards = np.empty(pool_count), np.empty(pool_count)
+    for row in range(len(volumes)):
+        shares, sent = trace_parts(trace[row])
+        clipped_shares(iterate, all_open, min_share, shares)
+        volume = volumes[row]
+        is_live = math.isnan(volume)
+        if is_live:
+            volume = read_live(given_sent[row], given_filled[row], sent, filled)
+        else:
+            decide(iterate, all_open, volume, lot, min_share, sent)
+            fill(sent, available[row], filled)
+        trace[row, 0] = book(totals, pool_totals, rebates, sent, filled, prices[row])
+
+        total_reward = 0.0
+        for pool in range(pool_count):
+            if is_live:
+                # True of a pool sent nothing, as the indicator is at rᵢ < 0: that brings a dropped pool back.
+                had_more = is_full(sent[pool], filled[pool])
+            else:
+                had_more = iterate[pool].share * volume < or_zero(available[row, pool])
+            rewards[pool] = rebates[pool] if had_more else 0.0
+            total_reward += rewards[pool]
+        gain = step_size(schedule, totals[0].orders)
+        for pool in range(pool_count):
+            iterate[pool].share += gain * volume * (rewards[pool] - total_reward / pool_count)

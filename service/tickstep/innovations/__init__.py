@@ -1,0 +1,1 @@
+"""Sources of data to drive the estimators with."""
