@@ -9,6 +9,7 @@ from tickstep.estimators.kind import Kind
 _BUILT_IN: list[str] = [
     "allocator",
     "bandit",
+    "var",
 ]
 
 
