@@ -2,25 +2,34 @@
 
 The saving Σ ρᵢ E min(qᵢ, Dᵢ) is concave, and is greatest where ρᵢ P(Dᵢ > qᵢ) is one number λ for all pools
 that get anything. That is the condition the paper's recursion seeks. Here it is solved for each order,
-from the beliefs about Dᵢ that `liquidity` keeps.
+from the beliefs about Dᵢ that `presence` and `depth` keep:
+
+    P(Dᵢ > q) = presenceᵢ / (1 + (q / medianᵢ)^(1 / widthᵢ))
 """
 
 import math
 
 import numpy as np
 
-from tickstep.approximation.compiling import kernel
-from tickstep.estimators.allocator.ledger import Records, book, fill, read_live, trace_parts
-from tickstep.estimators.allocator.liquidity import learn, log_median, presence, relative_size
+from tickstep.approximation.compiling import inlined, kernel
+from tickstep.estimators.allocator.depth import DEPTH, carry_over, depth_prior, learn_depth, log_median
+from tickstep.estimators.allocator.ledger import Records, book, fill, is_full, read_live, trace_parts
+from tickstep.estimators.allocator.order_sizes import learn_size, relative_size
+from tickstep.estimators.allocator.presence import PRESENCE, chance_present, learn_presence, presence_prior
 from tickstep.estimators.allocator.splitting import Flags, normalise, split
 from tickstep.estimators.kind import Floats
+
+BELIEFS = np.dtype([("presence", PRESENCE), ("depth", DEPTH)])
+
+# In place of a volume: an order of typical size.
+TYPICAL = 0.0
 
 # The most of an order that goes to probes, shared evenly by all pools. More finds a revived pool sooner,
 # and wastes more on a dead one.
 PROBE_BUDGET = 0.02
 
-# A zero rebate counts as this fraction of the best, so that among such pools the most is filled.
-_LEAST_WEIGHT = 1e-9
+# A fill below this fraction of what was sent counts as none, so that dust does not pass for depth.
+_DUST = 1e-3
 
 # λ over the best pool's first unit is sought within ± this logit, in so many halvings. Each costs a log and
 # an exp per pool; these leave λ within about 1%, and interpolation does the rest.
@@ -28,25 +37,37 @@ _LOGIT_RANGE = 16.0
 _HALVINGS = 11
 
 
+def prior(pool_count: int) -> Records:
+    pools = np.zeros(pool_count, BELIEFS)
+    pools["presence"], pools["depth"] = presence_prior(pool_count), depth_prior(pool_count)
+    return pools
+
+
 @kernel
 def best_shares(
-    pools: Records, rebates: Floats, is_open: Flags, size: float, min_share: float, shares: Floats
+    pools: Records,
+    sizes: Records,
+    rebates: Floats,
+    is_open: Flags,
+    volume: float,
+    min_share: float,
+    shares: Floats,
 ) -> None:
-    """The shares of an order whose `relative_size` is `size`."""
-    count = len(pools)
-    work = np.empty((6, count))
-    weights, worths, medians, plenty, scarce, trial = work[0], work[1], work[2], work[3], work[4], work[5]
+    """The shares of an order of `volume`, or of typical size if that is `TYPICAL`."""
+    count, size = len(pools), relative_size(sizes[0], volume)
+    weights, worths, medians = np.empty(count), np.empty(count), np.empty(count)
+    plenty, scarce, trial = np.empty(count), np.empty(count), np.empty(count)
     best_rebate = 0.0
     for pool in range(count):
         if is_open[pool]:
             best_rebate = max(best_rebate, rebates[pool])
     best_worth = 0.0
     for pool in range(count):
-        weight = max(rebates[pool] / best_rebate, _LEAST_WEIGHT) if best_rebate > 0 else 1.0
+        weight = rebates[pool] / best_rebate if best_rebate > 0 else 1.0
         weights[pool] = weight if is_open[pool] else 0.0
-        worths[pool] = weights[pool] * presence(pools[pool])
+        worths[pool] = weights[pool] * chance_present(pools[pool].presence)
         best_worth = max(best_worth, worths[pool])
-        medians[pool] = log_median(pools[pool], size)
+        medians[pool] = log_median(pools[pool].depth, size, sizes[0].recent)
         plenty[pool] = scarce[pool] = 0.0
 
     # `plenty` holds the shares at the highest λ found to hand out the whole order, `scarce` at the lowest
@@ -62,7 +83,7 @@ def best_shares(
             share = probe if weights[pool] > marginal else min_share if is_open[pool] else 0.0
             odds = worths[pool] / marginal - 1
             if odds > 0:
-                share = max(share, math.exp(medians[pool] + pools[pool].width * math.log(odds)))
+                share = max(share, math.exp(medians[pool] + pools[pool].depth.width * math.log(odds)))
             trial[pool] = share
             total += share
         reach /= 2
@@ -75,26 +96,6 @@ def best_shares(
     for pool in range(count):
         shares[pool] = (1 - blend) * scarce[pool] + blend * plenty[pool]
     normalise(shares, is_open, min_share)
-
-
-@kernel
-def decide(
-    pools: Records,
-    sizes: Records,
-    rebates: Floats,
-    is_open: Flags,
-    volume: float,
-    lot: float,
-    min_share: float,
-    sent: Floats,
-) -> None:
-    count = len(pools)
-    shares, overdue = np.empty(count), np.empty(count)
-    best_shares(pools, rebates, is_open, relative_size(sizes, volume), min_share, shares)
-    for pool in range(count):
-        # A probe is often less than a lot, so it is saved up until it wins one.
-        overdue[pool] = pools[pool].idle * min(shares[pool], PROBE_BUDGET / count)
-    split(shares, overdue, is_open, volume, lot, min_share, sent)
 
 
 @kernel
@@ -114,16 +115,37 @@ def advance(
     prices: Floats,
     trace: Floats,
 ) -> None:
-    filled = np.empty(len(pools))
+    order_shares, filled, probe = np.empty(len(pools)), np.empty(len(pools)), PROBE_BUDGET / len(pools)
     for row in range(len(volumes)):
         shares, sent = trace_parts(trace[row])
-        best_shares(pools, rebates, all_open, 0.0, min_share, shares)
+        best_shares(pools, sizes, rebates, all_open, TYPICAL, min_share, shares)
         volume = volumes[row]
         if math.isnan(volume):
             volume = read_live(given_sent[row], given_filled[row], sent, filled)
         else:
-            decide(pools, sizes, rebates, all_open, volume, lot, min_share, sent)
+            best_shares(pools, sizes, rebates, all_open, volume, min_share, order_shares)
+            split(order_shares, all_open, pool_totals, probe, volume, lot, min_share, sent)
             fill(sent, available[row], filled)
-        trace[row, 0] = book(totals, pool_totals, rebates, sent, filled, prices[row])
         if volume > 0:
-            learn(pools, sizes, volume, sent, filled)
+            _learn(pools, sizes, pool_totals, volume, sent, filled)
+        trace[row, 0] = book(totals, pool_totals, rebates, sent, filled, prices[row])
+
+
+@inlined
+def _learn(
+    pools: Records, sizes: Records, pool_totals: Records, volume: float, sent: Floats, filled: Floats
+) -> None:
+    """It uses what was sent and not what would be sent now, so feedback may be late or follow no decision."""
+    size, recent_size, log_volume = relative_size(sizes[0], volume), sizes[0].recent, math.log(volume)
+    size_shift = learn_size(sizes[0], volume, size)
+    for index in range(len(pools)):
+        pool = pools[index]
+        was_present = filled[index] > _DUST * sent[index]
+        if sent[index] > 0:
+            learn_presence(pool.presence, was_present, pool_totals[index].idle + 1.0)
+        if was_present:
+            log_sent, log_filled = math.log(sent[index]) - log_volume, math.log(filled[index]) - log_volume
+            learn_depth(
+                pool.depth, size, recent_size, log_sent, log_filled, is_full(sent[index], filled[index])
+            )
+        carry_over(pool.depth, was_present, size_shift)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from tickstep.estimators.allocator import adaptive, ledger, liquidity, paper
+from tickstep.estimators.allocator import adaptive, depth, ledger, order_sizes, paper, presence
 from tickstep.estimators.allocator.models import AllocatorConfig, AllocatorQuestion, LiveOrder, ReplayedOrder
-from tickstep.estimators.allocator.splitting import NO_LOT, Flags
+from tickstep.estimators.allocator.splitting import NO_LOT, Flags, split
 from tickstep.estimators.kind import Batch, Estimator, Floats, State, Steps, TraceColumn
 from tickstep.problems import BadDatum, Invalid, quoted
 
@@ -20,7 +20,7 @@ class Allocator(Estimator):
 
     forms = (LiveOrder, ReplayedOrder)
 
-    def __init__(self, config: AllocatorConfig) -> None:
+    def __init__(self, config: AllocatorConfig, probe_budget: float) -> None:
         self.pools = tuple(sorted(config.rebates))
         self.names = dict.fromkeys(("sent", "filled", "available"), self.pools)
         self.trace = (
@@ -33,6 +33,7 @@ class Allocator(Estimator):
         self._all_open = np.ones(len(self.pools), np.bool_)
         self._lot = NO_LOT if config.lot is None else float(config.lot)
         self._min_share = float(config.min_share)
+        self._probe = probe_budget / len(self.pools)
 
     def start(self) -> State:
         return {
@@ -50,19 +51,25 @@ class Allocator(Estimator):
 
     def estimate(self, state: State) -> dict[str, Any]:
         shares = np.empty(len(self.pools))
-        self._typical_shares(state, shares)
+        self._shares(state, self._all_open, adaptive.TYPICAL, shares)
         totals = zip(self.pools, state["pool_totals"].tolist(), strict=True)
         return {
             "shares": dict(zip(self.pools, shares.tolist(), strict=True)),
-            "fill_rates": {pool: filled / sent if sent > 0 else None for pool, (sent, filled) in totals},
+            "fill_rates": {pool: filled / sent if sent > 0 else None for pool, (sent, filled, _) in totals},
             "saving": state["totals"]["saving"].item(),
         }
 
     def decide(self, state: State, question: AllocatorQuestion) -> dict[str, Any]:
-        sent = np.empty(len(self.pools))
-        # Adding 0.0 makes a float of an int, and 0.0 of -0.0.
-        self._decide(state, self._open_pools(question.exclude or []), question.volume + 0.0, sent)
+        is_open = self._open_pools(question.exclude or [])
+        volume = question.volume + 0.0  # makes 0.0 of -0.0
+        shares, sent = np.empty(len(self.pools)), np.empty(len(self.pools))
+        self._shares(state, is_open, volume, shares)
+        split(shares, is_open, state["pool_totals"], self._probe, volume, self._lot, self._min_share, sent)
         return {"sent": dict(zip(self.pools, sent.tolist(), strict=True))}
+
+    def check_state(self, state: State) -> None:
+        if state["totals"]["orders"].min() < 0 or state["pool_totals"]["idle"].min() < 0:
+            raise Invalid("state: a count of orders is negative")
 
     def _refuse_overfills(self, sent: Floats, filled: Floats) -> None:
         row, pool = ledger.first_overfill(sent, filled)
@@ -87,22 +94,30 @@ class Allocator(Estimator):
     def _advance(self, state: State, orders: Orders, trace: Floats) -> None: ...
 
     @abstractmethod
-    def _typical_shares(self, state: State, shares: Floats) -> None: ...
-
-    @abstractmethod
-    def _decide(self, state: State, is_open: Flags, volume: float, sent: Floats) -> None: ...
+    def _shares(self, state: State, is_open: Flags, volume: float, shares: Floats) -> None: ...
 
 
 class AdaptiveAllocator(Allocator):
+    def __init__(self, config: AllocatorConfig) -> None:
+        super().__init__(config, adaptive.PROBE_BUDGET)
+
     def start(self) -> State:
         return super().start() | {
-            "liquidity": liquidity.prior(len(self.pools)),
-            "order_sizes": np.zeros(1, liquidity.ORDER_SIZES),
+            "beliefs": adaptive.prior(len(self.pools)),
+            "order_sizes": np.zeros(1, order_sizes.ORDER_SIZES),
         }
+
+    def check_state(self, state: State) -> None:
+        super().check_state(state)
+        beliefs, sizes = state["beliefs"], state["order_sizes"][0]
+        if not (presence.is_within_bounds(beliefs["presence"]) and depth.is_within_bounds(beliefs["depth"])):
+            raise Invalid("state: beliefs are outside the bounds that the recursion keeps")
+        if sizes["count"] < 0 or abs(sizes["recent"]) > order_sizes.FARTHEST:
+            raise Invalid("state: order_sizes are outside the bounds that the recursion keeps")
 
     def _advance(self, state: State, orders: Orders, trace: Floats) -> None:
         adaptive.advance(
-            state["liquidity"],
+            state["beliefs"],
             state["order_sizes"],
             state["totals"],
             state["pool_totals"],
@@ -114,17 +129,14 @@ class AdaptiveAllocator(Allocator):
             trace,
         )
 
-    def _typical_shares(self, state: State, shares: Floats) -> None:
-        adaptive.best_shares(state["liquidity"], self._rebates, self._all_open, 0.0, self._min_share, shares)
-
-    def _decide(self, state: State, is_open: Flags, volume: float, sent: Floats) -> None:
-        pools, sizes = state["liquidity"], state["order_sizes"]
-        adaptive.decide(pools, sizes, self._rebates, is_open, volume, self._lot, self._min_share, sent)
+    def _shares(self, state: State, is_open: Flags, volume: float, shares: Floats) -> None:
+        pools, sizes = state["beliefs"], state["order_sizes"]
+        adaptive.best_shares(pools, sizes, self._rebates, is_open, volume, self._min_share, shares)
 
 
 class PaperAllocator(Allocator):
     def __init__(self, config: AllocatorConfig) -> None:
-        super().__init__(config)
+        super().__init__(config, paper.NO_PROBE)
         assert config.schedule is not None
         assert config.start is not None
         self._schedule = config.schedule.terms()
@@ -149,11 +161,8 @@ class PaperAllocator(Allocator):
             trace,
         )
 
-    def _typical_shares(self, state: State, shares: Floats) -> None:
-        paper.clipped_shares(state["iterate"], self._all_open, self._min_share, shares)
-
-    def _decide(self, state: State, is_open: Flags, volume: float, sent: Floats) -> None:
-        paper.decide(state["iterate"], is_open, volume, self._lot, self._min_share, sent)
+    def _shares(self, state: State, is_open: Flags, volume: float, shares: Floats) -> None:
+        paper.clipped_shares(state["iterate"], is_open, self._min_share, shares)
 
 
 def build(config: AllocatorConfig) -> Allocator:

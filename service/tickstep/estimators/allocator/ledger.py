@@ -12,7 +12,13 @@ from tickstep.estimators.kind import Floats
 Records = NDArray[Any]
 
 TOTALS = np.dtype([("orders", np.int64), ("saving", np.float64)])
-POOL_TOTALS = np.dtype([("sent", np.float64), ("filled", np.float64)])
+POOL_TOTALS = np.dtype(
+    [
+        ("sent", np.float64),
+        ("filled", np.float64),
+        ("idle", np.int64),  # orders since the pool was last sent anything
+    ]
+)
 
 # A fill this close to the quantity sent is a full one, whatever rounding did to either.
 _FULL_FILL = 1 - 1e-9
@@ -66,6 +72,7 @@ def book(
     for pool in range(len(sent)):
         pool_totals[pool].sent += sent[pool]
         pool_totals[pool].filled += filled[pool]
+        pool_totals[pool].idle = 0 if sent[pool] > 0 else pool_totals[pool].idle + 1
         saving += rebates[pool] * filled[pool]
     if not math.isnan(price):
         saving *= price

@@ -17,23 +17,14 @@ from tickstep.estimators.kind import Floats
 
 ITERATE = np.dtype([("share", np.float64)])
 
+NO_PROBE = 0.0
+
 
 @kernel
 def clipped_shares(iterate: Records, is_open: Flags, min_share: float, shares: Floats) -> None:
     for pool in range(len(shares)):
         shares[pool] = min(max(iterate[pool].share, 0.0), 1.0)
     normalise(shares, is_open, min_share)
-
-
-@kernel
-def decide(
-    iterate: Records, is_open: Flags, volume: float, lot: float, min_share: float, sent: Floats
-) -> None:
-    shares, overdue = np.empty(len(sent)), np.empty(len(sent))
-    for pool in range(len(sent)):
-        overdue[pool] = 0.0
-    clipped_shares(iterate, is_open, min_share, shares)
-    split(shares, overdue, is_open, volume, lot, min_share, sent)
 
 
 @kernel
@@ -54,7 +45,7 @@ def advance(
     trace: Floats,
 ) -> None:
     pool_count = len(rebates)
-    filled, rewards = np.empty(pool_count), np.empty(pool_count)
+    order_shares, filled, rewards = np.empty(pool_count), np.empty(pool_count), np.empty(pool_count)
     for row in range(len(volumes)):
         shares, sent = trace_parts(trace[row])
         clipped_shares(iterate, all_open, min_share, shares)
@@ -63,7 +54,8 @@ def advance(
         if is_live:
             volume = read_live(given_sent[row], given_filled[row], sent, filled)
         else:
-            decide(iterate, all_open, volume, lot, min_share, sent)
+            clipped_shares(iterate, all_open, min_share, order_shares)
+            split(order_shares, all_open, pool_totals, NO_PROBE, volume, lot, min_share, sent)
             fill(sent, available[row], filled)
         trace[row, 0] = book(totals, pool_totals, rebates, sent, filled, prices[row])
 

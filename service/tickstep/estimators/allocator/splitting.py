@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import inlined, kernel
-from tickstep.estimators.kind import Floats, Integers
+from tickstep.approximation.projections import clip
+from tickstep.estimators.allocator.ledger import Records
+from tickstep.estimators.kind import Floats
 
 Flags = NDArray[np.bool_]
 
@@ -18,6 +20,9 @@ _MOST_LOTS = 2.0**53
 _QUOTIENT_ERROR = 2.0**-50
 # Claims on a lot are compared to this many parts, so that rounding errors, and so units, break no tie.
 _PARTS_OF_A_LOT = 2.0**20
+# In lots. Any claim of 1 or more already beats every remainder.
+_HIGHEST_CLAIM = 2.0
+_SMALLEST_FLOAT = 5e-324
 
 
 @kernel
@@ -41,18 +46,26 @@ def normalise(shares: Floats, is_open: Flags, least: float) -> None:
 
 @kernel
 def split(
-    shares: Floats, overdue: Floats, is_open: Flags, volume: float, lot: float, min_share: float, sent: Floats
+    shares: Floats,
+    is_open: Flags,
+    pool_totals: Records,
+    probe: float,
+    volume: float,
+    lot: float,
+    min_share: float,
+    sent: Floats,
 ) -> None:
     """Turn normalised `shares`, which are overwritten, into the quantities `sent`.
 
-    `overdue` is a share by which a pool that would get no lot moves up the queue for one.
+    A pool whose share is less than a lot saves up at most `probe` of it per idle order, until it wins one.
 
     Every quantity is a multiple of the volume's last binary digit. No partial sum of them is then
     rounded, so they sum exactly to the volume in whichever order they are added.
     """
-    grain = max(math.ldexp(1.0, math.frexp(volume)[1] - 53), 5e-324)
+    grain = max(math.ldexp(1.0, math.frexp(volume)[1] - 53), _SMALLEST_FLOAT)
     if lot != NO_LOT and volume / lot < _MOST_LOTS:
-        largest = _deal_lots(shares, overdue, is_open, _snapped(volume / lot), min_share, sent)
+        _deal_lots(shares, is_open, pool_totals, probe, _snapped(volume / lot), min_share, sent)
+        largest = _largest(sent)
         for pool in range(len(sent)):
             sent[pool] = np.rint(sent[pool] * lot / grain) * grain
     else:
@@ -68,11 +81,17 @@ def split(
     sent[largest] = rest
 
 
-@kernel
+@inlined
 def _deal_lots(
-    shares: Floats, overdue: Floats, is_open: Flags, size: float, min_share: float, lots: Floats
-) -> int:
-    """Deal an order of `size` lots by largest remainder, and return the pool that takes the odd lot."""
+    shares: Floats,
+    is_open: Flags,
+    pool_totals: Records,
+    probe: float,
+    size: float,
+    min_share: float,
+    lots: Floats,
+) -> None:
+    """Deal the whole lots of an order of `size` lots, by largest remainder."""
     open_count = 0
     for pool in range(len(lots)):
         open_count += is_open[pool]
@@ -86,37 +105,37 @@ def _deal_lots(
         due = _in_parts(shares[pool] * count)
         lots[pool] = max(np.floor(due), least) if is_open[pool] else 0.0
         left -= lots[pool]
-        if not is_open[pool]:
-            claims[pool] = -math.inf
-        elif lots[pool] == 0:
-            claims[pool] = due + _in_parts(overdue[pool] * count)
-        else:
-            claims[pool] = due - lots[pool]
+        saved = pool_totals[pool].idle * min(shares[pool], probe) * count if lots[pool] == 0 else 0.0
+        claim = clip(due - lots[pool] + _in_parts(saved), 0.0, _HIGHEST_CLAIM)
+        claims[pool] = claim if is_open[pool] else -1.0
 
-    queue = np.empty(len(lots), np.int64)
-    for place in range(len(queue) - 1, -1, -1):
-        queue[place] = place
-        _sink(queue, claims, place)
-    for _ in range(int(min(left, float(open_count)))):
-        lots[queue[0]] += 1
-        claims[queue[0]] = -math.inf
-        _sink(queue, claims, 0)
-    return _largest(lots)
+    cutoff = _cutoff(claims, left)
+    left -= _count_above(claims, cutoff)
+    for pool in range(len(lots)):
+        if claims[pool] > cutoff:
+            lots[pool] += 1
+        elif claims[pool] == cutoff and left > 0:
+            lots[pool] += 1
+            left -= 1
 
 
 @inlined
-def _sink(queue: Integers, claims: Floats, place: int) -> None:
-    """Restore a heap that has the highest claim on top, and among equal claims the first pool."""
-    while True:
-        first = place
-        for child in range(2 * place + 1, min(2 * place + 3, len(queue))):
-            lead = claims[queue[child]] - claims[queue[first]]
-            if lead > 0 or (lead == 0 and queue[child] < queue[first]):
-                first = child
-        if first == place:
-            return
-        queue[place], queue[first] = queue[first], queue[place]
-        place = first
+def _cutoff(claims: Floats, wanted: float) -> float:
+    """The lowest claim that at most `wanted` claims are above, found bit by bit in place of a sort."""
+    cutoff, step = 2 * _HIGHEST_CLAIM - 1 / _PARTS_OF_A_LOT, _HIGHEST_CLAIM
+    while step * _PARTS_OF_A_LOT >= 1:
+        if _count_above(claims, cutoff - step) <= wanted:
+            cutoff -= step
+        step /= 2
+    return cutoff
+
+
+@kernel
+def _count_above(values: Floats, bar: float) -> int:
+    count = 0
+    for index in range(len(values)):
+        count += values[index] > bar
+    return count
 
 
 @kernel

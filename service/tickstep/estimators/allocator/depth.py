@@ -1,0 +1,171 @@
+"""How much a pool holds when it has anything.
+
+log(D / V) is taken to be logistic, with a width s and a centre that is linear in four features:
+
+    1, the order's relative size, the relative size of recent orders, and the pool's recent surprises
+
+A partial fill shows D, and a full one shows only that D is at least what was sent. Either takes one
+Newton-type step up the censored log-likelihood, with the gain matrix of a Kalman filter:
+
+    coefficients += P · features · score / (s² + information · featuresᵀ P features)
+
+The scores are bounded, so no single fill, however wild, moves a belief far.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tickstep.approximation.compiling import inlined, kernel
+from tickstep.approximation.projections import clip
+from tickstep.estimators.allocator.ledger import Records
+
+# The coefficients, in the order of the features.
+LEVEL, PER_SIZE, PER_RECENT_SIZE, PER_BURST = range(4)
+_FEATURES = 4
+
+DEPTH = np.dtype(
+    [
+        ("count", np.int64),  # orders in which the pool filled something
+        ("coefficients", np.float64, (_FEATURES,)),
+        ("covariance", np.float64, (_FEATURES, _FEATURES)),  # P
+        ("width", np.float64),  # s
+        ("burst", np.float64),  # the fast mean of the surprises, in log units
+        ("drift", np.float64),  # a slower mean of the surprises, in standard deviations
+        ("offset", np.float64),  # in widths: corrects the centre so that full fills come as often as expected
+    ]
+)
+
+# The prior: an even share of the order, give or take a factor e, and slopes of 0 give or take a half.
+_LEVEL_VARIANCE, _SLOPE_VARIANCE = 1.0, 0.25
+_FIRST_WIDTH, _FIRST_WIDTH_WEIGHT = 0.25, 10
+# The variance a coefficient gains per order, in s². More follows slow change, and adds noise.
+_LEVEL_WANDER, _SLOPE_WANDER = 3e-5, 3e-5
+# Each rate trades following a change against noise.
+_BURST_RATE, _DRIFT_RATE, _WIDTH_RATE, _OFFSET_RATE = 0.2, 0.05, 0.01, 0.02
+# A drift past this, 3.4 times its own noise, reopens the level. Lower reacts sooner, and to more mere bursts.
+_DRIFT_ALARM = 0.55
+# How much of the short-lived terms a decision acts on. 1 suits instant feedback, and 0 very late feedback.
+_SHORT_LIVED_TRUST = 0.7
+
+# Bounds that keep a belief within reach of the data, whatever came before.
+_LEVELS = (-16.0, 6.0)
+_SLOPES = (-1.5, 1.5)
+_WIDTHS = (0.05, 2.0)
+_OFFSETS = (-2.0, 2.0)
+_WIDTH_SCORES = (-3.0, 5.0)
+_MOST_DEVIATIONS = 2.0
+_LEAST_INFORMATION = 0.01
+
+
+def is_within_bounds(pools: Records) -> bool:
+    coefficients = pools["coefficients"]
+    bounded = (
+        (pools["count"], (0, math.inf)),
+        (coefficients[:, LEVEL], _LEVELS),
+        (coefficients[:, LEVEL + 1 :], _SLOPES),
+        (pools["width"], _WIDTHS),
+        (pools["offset"], _OFFSETS),
+        (pools["burst"], (-3 * _WIDTHS[1], 3 * _WIDTHS[1])),
+    )
+    return all(((low <= values) & (values <= high)).all() for values, (low, high) in bounded)
+
+
+def depth_prior(pool_count: int) -> Records:
+    pools = np.zeros(pool_count, DEPTH)
+    pools["coefficients"][:, LEVEL] = -math.log(pool_count)
+    pools["covariance"] = np.diag([_LEVEL_VARIANCE] + [_SLOPE_VARIANCE] * (_FEATURES - 1))
+    pools["width"] = _FIRST_WIDTH
+    return pools
+
+
+@inlined
+def _centre(pool: Any, size: float, recent_size: float, trust: float) -> float:
+    of = pool.coefficients
+    short_lived = of[PER_RECENT_SIZE] * recent_size + of[PER_BURST] * pool.burst
+    centre: float = of[LEVEL] + of[PER_SIZE] * size + trust * short_lived
+    return centre
+
+
+@kernel
+def log_median(pool: Any, size: float, recent_size: float) -> float:
+    """The median of log(D / V) that decisions rest on."""
+    median: float = _centre(pool, size, recent_size, _SHORT_LIVED_TRUST) + pool.offset * pool.width
+    return median
+
+
+@inlined
+def _logistic(z: float) -> float:
+    return 1 / (1 + math.exp(-z))
+
+
+@kernel
+def learn_depth(
+    pool: Any, size: float, recent_size: float, log_sent: float, log_filled: float, is_full: bool
+) -> None:
+    """Take in one fill. `log_sent` and `log_filled` are the logs of shares of the order."""
+    width = pool.width
+    # The paper's own step, on the indicator of a full fill. It holds where the logistic shape does not.
+    expected_full = _logistic((log_median(pool, size, recent_size) - log_sent) / width)
+    pool.offset = clip(pool.offset + _OFFSET_RATE * (is_full - expected_full), _OFFSETS[0], _OFFSETS[1])
+
+    centre = _centre(pool, size, recent_size, 1.0)
+    z = (log_filled - centre) / width
+    score = _logistic(z) if is_full else 2 * _logistic(z) - 1
+    # Fisher's information on the centre, for a logistic variable censored at what was sent.
+    censored = _logistic((centre - log_sent) / width)
+    information = (1 - censored * censored * censored) / 3
+
+    deviations = clip(
+        score / math.sqrt(information + _LEAST_INFORMATION), -_MOST_DEVIATIONS, _MOST_DEVIATIONS
+    )
+    pool.drift += _DRIFT_RATE * (deviations - pool.drift)
+    alarm = max(abs(pool.drift) - _DRIFT_ALARM, 0.0)
+    _widen(pool, LEVEL, (_LEVEL_WANDER + alarm * alarm) * width * width, _LEVEL_VARIANCE)
+    for slope in range(LEVEL + 1, _FEATURES):
+        _widen(pool, slope, _SLOPE_WANDER * width * width, _SLOPE_VARIANCE)
+    _newton_step(pool, (1.0, size, recent_size, pool.burst), score, information)
+
+    # An uncensored score has a slope of 1/3, so this is the surprise in log units.
+    pool.burst += _BURST_RATE * (3 * score * width - pool.burst)
+    pool.count += 1
+    width_score = clip(z * score - (not is_full), _WIDTH_SCORES[0], _WIDTH_SCORES[1])
+    width_rate = max(_WIDTH_RATE, 1 / (pool.count + _FIRST_WIDTH_WEIGHT))
+    pool.width = clip(width * math.exp(width_rate * width_score), _WIDTHS[0], _WIDTHS[1])
+
+
+@inlined
+def _widen(pool: Any, coefficient: int, variance: float, most: float) -> None:
+    pool.covariance[coefficient, coefficient] += clip(
+        most - pool.covariance[coefficient, coefficient], 0.0, variance
+    )
+
+
+@inlined
+def _newton_step(
+    pool: Any, features: tuple[float, float, float, float], score: float, information: float
+) -> None:
+    covariance, width = pool.covariance, pool.width
+    gains, doubt = np.empty(_FEATURES), 0.0
+    for row in range(_FEATURES):
+        gains[row] = 0.0
+        for column in range(_FEATURES):
+            gains[row] += covariance[row, column] * features[column]
+        doubt += gains[row] * features[row]
+    # A fill thought impossible has next to no expected information, and would take a boundless step.
+    scale = 1 / (width * width + doubt * max(information, score * score / 2))
+    for row in range(_FEATURES):
+        low, high = _LEVELS if row == LEVEL else _SLOPES
+        pool.coefficients[row] = clip(pool.coefficients[row] + gains[row] * score * width * scale, low, high)
+        for column in range(_FEATURES):
+            covariance[row, column] -= gains[row] * gains[column] * information * scale
+
+
+@kernel
+def carry_over(pool: Any, was_seen: bool, size_shift: float) -> None:
+    """After every order: an unseen burst fades, and the level makes up for a new typical order size."""
+    if not was_seen:
+        pool.burst *= 1 - _BURST_RATE
+    level = pool.coefficients[LEVEL] + pool.coefficients[PER_SIZE] * size_shift
+    pool.coefficients[LEVEL] = clip(level, _LEVELS[0], _LEVELS[1])
