@@ -1,4 +1,8 @@
-"""The default method: play each arm about as often as it is likely to be the best."""
+"""The default method: play each arm about as often as it is likely to be the best.
+
+`evidence` says what a reward is worth and `regimes` what it tells of the arm's mean. This module learns how
+often means jump, and turns the beliefs into probabilities.
+"""
 
 import math
 from typing import Any
@@ -6,58 +10,125 @@ from typing import Any
 import numpy as np
 
 from tickstep.approximation.compiling import kernel
-from tickstep.estimators.bandit.evidence import NOISE, weigh
+from tickstep.estimators.bandit.evidence import first_noise, learn_persistence, novelty, weigh
+from tickstep.estimators.bandit.regimes import (
+    average_reward,
+    chance_above,
+    expected_reward,
+    first_regimes,
+    observe,
+    overall_bell,
+)
 from tickstep.estimators.bandit.rounds import ALL_TAKEN, Bandit, Columns, columns_of, play
 from tickstep.estimators.kind import Batch, Floats, State, Steps
+from tickstep.problems import Invalid
 
-_BELIEF = np.dtype([("wins", "f8"), ("losses", "f8")])
-_FADING = 3e-4
+# The rate of jumps starts as if so many had been seen in so many steps. A higher one finds a change sooner,
+# and spends more on checking arms that have not changed.
+_PRIOR_JUMPS, _PRIOR_STEPS = 0.5, 1000.0
+# How fast that record fades, per step. However long the calm, the rate stays above _PRIOR_JUMPS times this.
+_FADING = 1e-5
+# Keeps the odds against the leader finite.
+_HIGHEST_CHANCE = 0.999
+
+JUMPS = np.dtype([("count", "f8"), ("steps", "f8")])  # fading sums: jumps inferred in all arms, and steps
 
 
 class AdaptiveBandit(Bandit):
     def start(self) -> State:
-        count = len(self.arms)
-        return super().start() | {"noise": np.zeros(count, NOISE), "beliefs": np.zeros(count, _BELIEF)}
+        arm_count = len(self.arms)
+        return super().start() | {
+            "jumps": np.zeros(1, JUMPS),
+            "jump_chances": np.zeros(arm_count),  # that each arm has jumped since its last reward
+            "noise": first_noise(arm_count),
+            "regimes": first_regimes(arm_count),
+        }
 
     def advance(self, state: State, batch: Batch) -> Steps:
         trace = self.blank_trace(batch)
-        arrays = state["progress"], state["probabilities"], state["noise"], state["beliefs"]
-        row = _advance(self.config.seed, *arrays, columns_of(batch), trace)
+        row = _advance(
+            self.config.seed,
+            state["progress"],
+            state["probabilities"],
+            state["jumps"],
+            state["jump_chances"],
+            state["noise"],
+            state["regimes"],
+            columns_of(batch),
+            trace,
+        )
         if row != ALL_TAKEN:
             raise self.missing_reward(batch, row)
         return Steps(trace)
 
-
-@kernel
-def _moments(belief: Any) -> tuple[float, float]:
-    count = belief.wins + belief.losses + 2
-    mean = (belief.wins + 1) / count
-    return mean, mean * (1 - mean) / (count + 1)
+    def check_state(self, state: State) -> None:
+        super().check_state(state)
+        noise, regimes, jumps = state["noise"], state["regimes"], state["jumps"]
+        shares = [state["jump_chances"], noise["last_reward"], noise["persistence"], regimes["weight"]]
+        sums = [jumps["count"], jumps["steps"], noise["surprise"], noise["calm"], noise["misfit"]]
+        sums += [regimes["wins"], regimes["losses"]]
+        if not (
+            all(np.all((share >= 0) & (share <= 1 + 1e-9)) for share in shares)
+            and all(np.all(total >= 0) for total in sums)
+            and np.all(noise["misfit"].min(axis=1) == 0)
+            and np.all((noise["last_step"] >= 0) & (noise["last_step"] <= state["progress"]["steps"]))
+            and np.allclose(regimes["weight"].sum(axis=1), 1)
+        ):
+            raise Invalid("state: a weight, a count or a step is outside the range that a bandit can reach")
 
 
 @kernel
 def _advance(
-    seed: int, progress: Any, probabilities: Floats, noise: Any, beliefs: Any, columns: Columns, trace: Floats
+    seed: int,
+    progress: Any,
+    probabilities: Floats,
+    jumps: Any,
+    jump_chances: Floats,
+    noise: Any,
+    regimes: Any,
+    columns: Columns,
+    trace: Floats,
 ) -> int:
     for row in range(len(trace)):
-        played, reward = play(progress[0], probabilities, seed, columns, row, trace)
+        arm, reward = play(progress[0], probabilities, seed, columns, row, trace)
         if math.isnan(reward):
             return row
-        worth = weigh(noise[played], progress[0].steps, reward, _moments(beliefs[played])[0])
-        beliefs[played].wins += worth * reward
-        beliefs[played].losses += worth * (1 - reward)
-        lead = (0.0, 0.0)
-        for belief in beliefs:
-            belief.wins *= 1 - _FADING
-            belief.losses *= 1 - _FADING
-            if _moments(belief)[0] > lead[0]:
-                lead = _moments(belief)
-        total = 0.0
-        for arm in range(len(beliefs)):
-            mean, variance = _moments(beliefs[arm])
-            chance = 0.5 * math.erfc((lead[0] - mean) / math.sqrt(2 * (variance + lead[1])))
-            probabilities[arm] = chance / (1 - chance)
-            total += probabilities[arm]
-        for arm in range(len(beliefs)):
-            probabilities[arm] /= total
+        step, played = progress[0].steps, regimes[arm]
+        worth = weigh(noise[arm], step, reward, expected_reward(played))
+        new_jumps = observe(played, jump_chances[arm], reward, worth)
+        learn_persistence(noise[arm], step, reward, average_reward(played))
+        jump_chances[arm] = 0.0
+        _let_a_step_pass(jumps[0], new_jumps, jump_chances, noise)
+        _set_probabilities(probabilities, regimes, jump_chances)
     return ALL_TAKEN
+
+
+@kernel
+def _let_a_step_pass(jumps: Any, new_jumps: float, jump_chances: Floats, noise: Any) -> None:
+    jumps.count = max((1 - _FADING) * jumps.count + new_jumps, 0.0)
+    jumps.steps = (1 - _FADING) * jumps.steps + 1
+    rate = min((_PRIOR_JUMPS + jumps.count) / (_PRIOR_STEPS + jumps.steps), 1.0) / len(jump_chances)
+    for arm in range(len(jump_chances)):
+        # An arm that repeats itself lives on a slower clock; otherwise each streak would pass for a jump.
+        jump_chances[arm] += (1 - jump_chances[arm]) * rate * novelty(noise[arm].persistence)
+
+
+@kernel
+def _set_probabilities(probabilities: Floats, regimes: Any, jump_chances: Floats) -> None:
+    """In proportion to each arm's odds of beating the leader. For two arms, that is Thompson sampling."""
+    leader, lead = 0, 0.0
+    for arm in range(len(probabilities)):
+        mean = expected_reward(regimes[arm])
+        if mean > lead:
+            leader, lead = arm, mean
+    rival, total = overall_bell(regimes[leader]), 0.0
+    for arm in range(len(probabilities)):
+        chance = 0.5
+        if arm != leader:
+            chance = chance_above(regimes[arm], rival)
+            chance += jump_chances[arm] * (1 - lead - chance)  # a jump lands anywhere from 0 to 1
+            chance = min(chance, _HIGHEST_CHANCE)
+        probabilities[arm] = chance / (1 - chance)
+        total += probabilities[arm]
+    for arm in range(len(probabilities)):
+        probabilities[arm] /= total

@@ -1,6 +1,7 @@
 """How many independent coin flips one reward is worth.
 
-Less than one if it repeats the arm's previous reward, and more if the arm's rewards vary less than a coin.
+Less than one if the arm's rewards repeat themselves: with a correlation r to the previous reward, the worth
+is (1 − r)/(1 + r). More than one if they vary less than a coin with the same mean does.
 """
 
 import math
@@ -10,15 +11,20 @@ import numpy as np
 
 from tickstep.approximation.compiling import kernel
 
-# The correlations between an arm's rewards one step apart that are weighed against each other.
-_PERSISTENCES = np.array([0.0, 0.3, 0.55, 0.75, 0.85, 0.92, 0.96, 0.99])
+# The candidates for the correlation of an arm's rewards one step apart. A higher last one would discount
+# longer streaks, and be slower to see that a streak is a lasting change.
+_PERSISTENCES = np.array([0.0, 0.3, 0.55, 0.75, 0.85, 0.9, 0.94, 0.98])
 _CANDIDATES = len(_PERSISTENCES)
-_LOG_PERSISTENCES = np.log(np.maximum(_PERSISTENCES, 1e-300))
 
 # How fast an arm's noise is forgotten, per reward: slower is steadier, faster follows a change of habit.
 _FADING = 1e-3
-# Every arm is taken to have had one surprise of half the range, so a calm start proves little.
+# Every arm is taken to have had one surprise of half the range, so that a calm start proves little.
 _PRIOR_SURPRISE = 0.25
+# What a correlation of 1 must gain in log-likelihood, per reward, to be believed. With none, an arm that has
+# always paid the same has its first change taken for a streak; with more, streaks of rare rewards are missed.
+_DOUBT = 0.02
+# Keeps the logarithm of a forecast finite.
+_EDGE = 1e-9
 
 NOISE = np.dtype(
     [
@@ -26,33 +32,66 @@ NOISE = np.dtype(
         ("last_reward", "f8"),
         ("surprise", "f8"),  # fading Σ (reward − mean)²
         ("calm", "f8"),  # fading Σ reward (1 − reward): how far the variance falls short of a coin's
-        ("misfit", "f8", (_CANDIDATES,)),  # minus the fading log-likelihood of each persistence
+        ("persistence", "f8"),  # the candidates' mean, weighted by likelihood
+        ("misfit", "f8", (_CANDIDATES,)),  # minus each candidate's fading log-likelihood; the least is 0
     ]
 )
 
 
+def first_noise(arm_count: int) -> Any:
+    noise = np.zeros(arm_count, NOISE)
+    noise["persistence"] = _PERSISTENCES.mean()
+    return noise
+
+
+@kernel
+def novelty(correlation: float) -> float:
+    """The share of a reward that is news, given its correlation with the one before."""
+    return (1 - correlation) / (1 + correlation)
+
+
+@kernel
+def _precision(noise: Any) -> float:
+    """A coin's variance over the arm's: exactly 1 while every reward is 0 or 1."""
+    precision: float = 1 + noise.calm / (noise.surprise + _PRIOR_SURPRISE)
+    return precision
+
+
 @kernel
 def weigh(noise: Any, step: int, reward: float, mean: float) -> float:
-    """Learn from `reward`, which was expected to be `mean`, and return its worth in coin flips."""
+    """The worth of `reward` in coin flips. Its own distance from `mean` counts, which tames an outlier."""
     noise.surprise += (reward - mean) ** 2 - _FADING * noise.surprise
     noise.calm += reward * (1 - reward) - _FADING * noise.calm
-    precision = 1 + noise.calm / (noise.surprise + _PRIOR_SURPRISE)
-    novelty = 1.0
+    if noise.last_step == 0:
+        return _precision(noise)
+    total = correlation = 0.0
+    for candidate in range(_CANDIDATES):
+        likelihood = math.exp(-noise.misfit[candidate])
+        total += likelihood
+        correlation += likelihood * _PERSISTENCES[candidate] ** (step - noise.last_step)
+    return _precision(noise) * novelty(correlation / total)
+
+
+@kernel
+def learn_persistence(noise: Any, step: int, reward: float, average: float) -> None:
+    """Score each candidate on how well it foresaw `reward` from the previous one.
+
+    `average` must owe nothing to a prior, or an arm that always pays the same would seem to be on a streak.
+    """
     if noise.last_step > 0:
-        gap = step - noise.last_step
-        least = math.inf
+        precision, least = _precision(noise), math.inf
         for candidate in range(_CANDIDATES):
+            correlation = _PERSISTENCES[candidate] ** (step - noise.last_step)
+            forecast = min(max(average + correlation * (noise.last_reward - average), _EDGE), 1 - _EDGE)
+            fit = reward * math.log(forecast) + (1 - reward) * math.log(1 - forecast)
+            loss = _DOUBT * correlation - precision * fit
+            noise.misfit[candidate] += loss - _FADING * noise.misfit[candidate]
             least = min(least, noise.misfit[candidate])
-        total = echo = 0.0
+        total = persistence = 0.0
         for candidate in range(_CANDIDATES):
-            correlation = math.exp(gap * _LOG_PERSISTENCES[candidate])
-            belief = math.exp(least - noise.misfit[candidate])
-            total += belief
-            echo += belief * correlation
-            forecast = mean + correlation * (noise.last_reward - mean)
-            loss = -precision * (reward * math.log(forecast) + (1 - reward) * math.log(1 - forecast))
-            noise.misfit[candidate] = (1 - _FADING) * (noise.misfit[candidate] - least) + loss
-        novelty = (total - echo) / (total + echo)
+            noise.misfit[candidate] -= least
+            likelihood = math.exp(-noise.misfit[candidate])
+            total += likelihood
+            persistence += likelihood * _PERSISTENCES[candidate]
+        noise.persistence = persistence / total
     noise.last_step, noise.last_reward = step, reward
-    worth: float = novelty * precision
-    return worth
