@@ -1,4 +1,4 @@
-"""The one error that reaches users, as an RFC 9457 problem document."""
+"""The errors that reach users. On the wire, a `Problem` is an RFC 9457 problem document."""
 
 import json
 from http import HTTPStatus
@@ -39,6 +39,10 @@ class BadDatum(Invalid):
         super().__init__(f"row {row}: {reason}", row=int(row))
         self.row = int(row)
         self.reason = reason
+
+
+class CannotStart(Exception):
+    """A plain message for the operator, shown without a traceback."""
 
 
 def quoted(value: object) -> str:

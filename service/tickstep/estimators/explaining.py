@@ -1,7 +1,7 @@
 """pydantic's errors as sentences that name the field, what was expected and what came."""
 
-from collections.abc import Iterable, Sequence
-from typing import TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -21,13 +21,17 @@ def validated(model: type[M], value: object) -> M:
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
+    return explain_faults(error.errors(include_url=False), model.model_fields)
+
+
+def explain_faults(found: Sequence[Mapping[str, Any]], fields: Iterable[str] = ()) -> str:
     # An unknown field comes first: it is usually the typo behind a missing one.
-    faults = sorted(error.errors(include_url=False), key=lambda fault: fault["type"] != "extra_forbidden")
+    faults = sorted(found, key=lambda fault: fault["type"] != "extra_forbidden")
     sentences = []
     for fault in faults[:_MOST_FAULTS]:
         place = path(fault["loc"])
         if fault["type"] == "extra_forbidden":
-            known = f"; expected {listed(model.model_fields)}" if len(fault["loc"]) == 1 else ""
+            known = f"; expected {listed(fields)}" if fields and len(fault["loc"]) == 1 else ""
             sentences.append(f"{place}: unknown field{known}")
         elif fault["type"] == "missing":
             sentences.append(f"{place}: missing")
@@ -38,7 +42,7 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
                 reason = f"expected an object, got {quoted(fault['input'])}"
             else:
                 reason = f"{_expectation(fault['msg'])}, got {quoted(fault['input'])}"
-            sentences.append(f"{place}: {reason}" if place else reason)
+            sentences.append(reason if reason.startswith(f"{place}: ") or not place else f"{place}: {reason}")
     return ". ".join(sentences)
 
 

@@ -98,6 +98,10 @@ class Estimator(ABC):
 
     draws_per_datum: int = 0
 
+    averaging_rate: float | None = 0.5
+    """The innovations' averages converge like n^−rate: 1/2 for mixing data. It decides which `schedule` in
+    a config gets a warning. None where the paper's theorem is not the one that applies."""
+
     @abstractmethod
     def start(self) -> State:
         """The state before any datum. Its names, types and shapes are the stored format."""

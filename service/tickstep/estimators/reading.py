@@ -211,7 +211,7 @@ class Reader:
 
 
 def _numbers(column: Any, field: DatumField) -> tuple[Floats, list[int]]:
-    """A column as floats, and the rows that pydantic must look at: nulls, other types, values out of range."""
+    """A column as floats, and the rows that pydantic must look at: nulls, other types, out of range."""
     if isinstance(column, np.ndarray) and column.dtype.kind in "fiu":
         numbers = np.array(column, np.float64)
     else:

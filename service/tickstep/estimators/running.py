@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tickstep.approximation.schedules import Schedule
 from tickstep.estimators.explaining import listed, path, validated
 from tickstep.estimators.kind import LATE, Batch, Steps
 from tickstep.estimators.reading import Reader, select
@@ -44,6 +45,8 @@ class Runner:
         self.history_rows = settings.history
         self.estimator = self.kind.build(settings)
         self.trace_width = sum(column.width for column in self.estimator.trace)
+        schedule, rate = getattr(settings, "schedule", None), self.estimator.averaging_rate
+        self.warnings = schedule.warnings(rate) if isinstance(schedule, Schedule) and rate else []
         self._limits = limits
         self._most_names = max(map(len, self.estimator.names.values()), default=1)
         if not is_stored:
@@ -56,7 +59,9 @@ class Runner:
         if rows > limits.max_history_rows:
             raise Invalid(f"history: {rows:,} rows; {limits.past('max_history_rows')}")
         if (values := rows * self.trace_width) > limits.max_history_values:
-            raise Invalid(f"history: {rows:,} rows hold {values:,} values; {limits.past('max_history_values')}")
+            raise Invalid(
+                f"history: {rows:,} rows hold {values:,} values; {limits.past('max_history_values')}"
+            )
 
     def check_work(self, count: int) -> None:
         """Refuse a request of `count` data before its columns are made."""

@@ -1,0 +1,80 @@
+"""Puts the routes, the error handlers and the gate together."""
+
+import functools
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
+from starlette.routing import Match
+from starlette.types import ASGIApp
+
+from tickstep.api import routes
+from tickstep.api.gate import Gate
+from tickstep.api.openapi import build_openapi
+from tickstep.api.replies import as_problem, problem_reply
+from tickstep.api.service import Service
+from tickstep.estimators.explaining import explain_faults
+from tickstep.problems import Invalid, Problem, quoted
+
+_DESCRIPTION = """\
+Each **estimator** is a few numbers in Redis, and each **datum** posted to it moves them one **step**.
+A post is answered once it is stored. A retry under the same `Idempotency-Key`, or the same `source` and
+`offset`, counts once. A loss is positive when money is lost.
+
+`/v1/ws` is a WebSocket that posts, decides and subscribes with the same bodies, as JSON frames such as
+`{"op": "data", "id": 1, "name": "book-99", "data": {"loss": 0.01}}`.
+"""
+_METHODS = ("GET", "PUT", "POST", "DELETE")
+
+
+def build_app(service: Service) -> ASGIApp:
+    app: FastAPI = FastAPIOffline(
+        title="Tickstep",
+        version=version("tickstep"),
+        description=_DESCRIPTION,
+        redoc_url=None,
+        lifespan=service.running,
+        default_response_class=Response,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.state.service = service
+    app.include_router(routes.estimators)
+    app.include_router(routes.operation)
+    app.openapi = functools.cache(lambda: build_openapi(app))  # type: ignore[method-assign]
+    for error in (Problem, HTTPException, RequestValidationError, Exception):
+        app.add_exception_handler(error, _answer_error)
+    gate = Gate(service, app)
+    if not service.settings.cors_origins:
+        return gate
+    return CORSMiddleware(
+        gate,
+        allow_origins=service.settings.cors_origins,
+        allow_methods=_METHODS,
+        allow_headers=["Authorization", "Content-Type", "Idempotency-Key", "If-None-Match", "Last-Event-ID"],
+        expose_headers=["ETag", "Retry-After", "Date"],
+    )
+
+
+async def _answer_error(request: Request, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        faults = [{**fault, "loc": fault["loc"][1:]} for fault in error.errors()]
+        return problem_reply(Invalid(explain_faults(faults)))
+    if not isinstance(error, HTTPException):
+        return problem_reply(as_problem(error))
+    detail = (
+        f"{request.method} {quoted(request.scope['path'])}: {error.detail.lower()}. /docs lists the routes."
+    )
+    reply = problem_reply(Problem(error.status_code, detail))
+    if error.status_code == 405:
+        reply.headers["Allow"] = ", ".join(method for method in _METHODS if _is_routed(request, method))
+    return reply
+
+
+def _is_routed(request: Request, method: str) -> bool:
+    scope = {**request.scope, "method": method}
+    return any(route.matches(scope)[0] == Match.FULL for route in request.app.routes)

@@ -1,0 +1,69 @@
+"""The shapes of replies, for OpenAPI. The replies themselves are put together from stored bytes."""
+
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+
+class ProblemDocument(BaseModel):
+    """An RFC 9457 problem document."""
+
+    type: str
+    title: str
+    status: int
+    detail: str = Field(description="Names the row, the field, what was expected and what came.")
+    row: int | None = Field(None, description="The bad row, counted from 0.")
+    expected_offset: int | None = Field(None, description="After a gap, where the source has to resume.")
+
+
+class Update(BaseModel):
+    name: str
+    kind: str
+    generation: str = Field(
+        description="Changes when the estimator is made or restored; `step` may then fall."
+    )
+    step: int = Field(description="How many data it has taken in.")
+    updated_at: str = Field(description="When it last stepped, by the service's clock. ISO 8601, UTC.")
+    estimate: Any = Field(description="Null until there is something to say.")
+    sources: dict[str, int] = Field(description="Each source's next offset.")
+
+
+class Document(Update):
+    config: Any = Field(description="With its defaults filled in.")
+    warnings: list[str] = Field(
+        default_factory=list, description="What is risky about the config, if anything."
+    )
+
+
+class Receipt(Update):
+    """The document after the commit that held the post."""
+
+    last_step: int = Field(description="The step of this request's own last datum.")
+    late: int = Field(description="Ticks that were older than their symbol's last, and so no step.")
+    skipped: int = Field(description="Rows below the source's offset, which were taken in before.")
+    duplicate: bool = Field(description="Whether this repeats a request under the same key.")
+    trace: dict[str, Any] | None = Field(None, description="Columns with one entry per posted datum.")
+
+
+class TickReceipt(BaseModel):
+    moved: dict[str, int] = Field(description="The step of each estimator that took a tick in.")
+    late: dict[str, int] = Field(description="How many ticks each estimator found late.")
+    refused: dict[str, ProblemDocument] = Field(
+        description="Estimators that took none of the request, and why."
+    )
+    unfollowed: list[str] = Field(description="Symbols that no estimator follows.")
+    duplicate: bool = Field(description="Whether every estimator had seen this key before.")
+
+
+class Page(BaseModel):
+    estimators: list[Document]
+    next: str | None = Field(description="The cursor of the next page.")
+    unreadable: dict[str, str] = Field(default_factory=dict, description="Why each such name cannot be read.")
+
+
+class History(BaseModel):
+    columns: dict[str, Any] = Field(description="`step`, `time` and the kind's trace, oldest first.")
+
+
+class Status(BaseModel):
+    status: str

@@ -1,0 +1,98 @@
+"""A post on its way to a commit, and what it is answered with."""
+
+import asyncio
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from tickstep.problems import Invalid, Problem, quoted
+
+NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
+_NAME = re.compile(NAME_PATTERN)
+_LONGEST_LABEL = 255
+
+
+def checked_name(name: object) -> str:
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
+        rule = "1 to 64 of A-Z a-z 0-9 . _ -, starting with a letter or digit"
+        raise Invalid(f"name: expected {rule}, got {quoted(name)}")
+    return name
+
+
+class Delivery(NamedTuple):
+    """What makes a retry count once."""
+
+    key: str | None = None
+    source: str | None = None
+    offset: int = 0
+
+
+def checked_delivery(key: Any, source: Any, offset: Any) -> Delivery:
+    for field, label in (("key", key), ("source", source)):
+        if label is not None and not (isinstance(label, str) and 0 < len(label) <= _LONGEST_LABEL):
+            raise Invalid(f"{field}: expected text of 1 to {_LONGEST_LABEL} characters, got {quoted(label)}")
+    if (source is None) != (offset is None):
+        raise Invalid("source and offset go together: give both or neither")
+    if offset is not None and not (type(offset) is int and 0 <= offset < 2**53):
+        raise Invalid(f"offset: expected a whole number from 0, got {quoted(offset)}")
+    return Delivery(key, source, offset or 0)
+
+
+@dataclass(slots=True)
+class Stream:
+    """Posts that must apply in order. Once one may have been lost, none of the rest applies."""
+
+    is_broken: bool = False
+
+
+class Share(NamedTuple):
+    """The part of a request of ticks that one estimator follows."""
+
+    generation: str
+    row_numbers: Sequence[int]
+    row_count: int  # of the whole request
+    fingerprint: str  # of the whole request
+
+
+@dataclass(slots=True)
+class Receipt:
+    last_step: int
+    has_moved: bool = False
+    late: int = 0
+    skipped: int = 0
+    is_duplicate: bool = False
+    trace: bytes | None = None
+    document: bytes = b""  # after the commit, without the config
+    step: int = 0  # of that document
+
+    def members(self) -> bytes:
+        """The reply, less its opening brace, so that a frame can put its own members first."""
+        return b'%b,"last_step":%d,"late":%d,"skipped":%d,"duplicate":%b%b}' % (
+            self.document[1:-1],
+            self.last_step,
+            self.late,
+            self.skipped,
+            b"true" if self.is_duplicate else b"false",
+            b',"trace":' + self.trace if self.trace else b"",
+        )
+
+
+@dataclass(slots=True)
+class Submission:
+    body: Any  # bytes until its turn comes, since parsed JSON takes several times the memory
+    size: int
+    delivery: Delivery
+    answer: asyncio.Future[Receipt | Problem]
+    wants_trace: bool = False
+    stream: Stream | None = None
+    share: Share | None = None
+
+
+class KeyReused(Invalid):
+    def __init__(self, key: str) -> None:
+        super().__init__(f"key: {quoted(key)} was already used for another body")
+
+
+def stream_broken() -> Problem:
+    return Problem(503, "not applied, because an earlier frame failed. Send again from that frame.")

@@ -1,0 +1,172 @@
+"""Fan-out to subscribers.
+
+A notification only says that something changed; the document is then read from Redis. So notifications may
+be lost, repeated or late, and the slow poll behind them makes even a dead listener only a delay.
+"""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import orjson
+
+from tickstep.store import keys
+from tickstep.store.connection import Connection, Unavailable
+from tickstep.store.records import NotFound, Unreadable, View
+from tickstep.store.storage import Storage
+
+_POLL_SECONDS = 2.0
+_RECONNECT_SECONDS = 0.25
+# The pause between a busy estimator's updates, per subscriber, which leaves the process time to commit.
+_SECONDS_PER_DELIVERY = 50e-6
+
+
+class Update(NamedTuple):
+    generation: str
+    step: int
+    view: View
+
+
+class Subscription:
+    """Holds only the latest update, so a slow reader skips ahead and delays nobody."""
+
+    def __init__(self, name: str, wake: Callable[[], None]) -> None:
+        self.name = name
+        self._is_deleted = False
+        self._wake = wake
+        self._latest: Update | None = None
+        self._is_fresh = False
+
+    @property
+    def is_over(self) -> bool:
+        """The estimator is deleted, and its last update has been taken."""
+        return self._is_deleted and not self._is_fresh
+
+    def take(self) -> Update | None:
+        """The latest update, once."""
+        is_fresh, self._is_fresh = self._is_fresh, False
+        return self._latest if is_fresh else None
+
+    def offer(self, update: Update) -> None:
+        latest = self._latest
+        if not self._is_deleted and (
+            not latest or latest.generation != update.generation or latest.step < update.step
+        ):
+            self._latest, self._is_fresh = update, True
+            self._wake()
+
+    def end(self, generation: str | None) -> None:
+        """That generation, or with None any, is deleted."""
+        if self._latest and generation in (None, self._latest.generation):
+            self._is_deleted = True
+            self._wake()
+
+
+class _Topic:
+    def __init__(self) -> None:
+        self.subscriptions: set[Subscription] = set()
+        self.is_stale = False
+        self.reading = asyncio.Lock()  # keeps reads in order, so no older generation follows a newer
+        self.task: asyncio.Task[None] | None = None
+
+
+class Hub:
+    def __init__(self, storage: Storage) -> None:
+        self._storage = storage
+        self._topics: dict[str, _Topic] = {}
+        self._names: dict[bytes, str] = {}
+        self._listener: Connection | None = None
+        self._task = asyncio.create_task(self._keep_listening())
+
+    async def subscribe(self, name: str, wake: Callable[[], None]) -> Subscription:
+        """The current document is ready to `take` on return. `wake` is called whenever there is news."""
+        subscription = Subscription(name, wake)
+        if name not in self._topics:
+            self._topics[name] = _Topic()
+            self._names[keys.channel(name).encode()] = name
+            self._tell_listener("SUBSCRIBE", name)
+        topic = self._topics[name]
+        topic.subscriptions.add(subscription)
+        try:
+            await self._read(name, topic)
+        except BaseException:
+            self.unsubscribe(subscription)
+            raise
+        return subscription
+
+    def unsubscribe(self, subscription: Subscription) -> None:
+        name = subscription.name
+        if topic := self._topics.get(name):
+            topic.subscriptions.discard(subscription)
+            if not topic.subscriptions:
+                del self._topics[name], self._names[keys.channel(name).encode()]
+                self._tell_listener("UNSUBSCRIBE", name)
+
+    async def close(self) -> None:
+        tasks = [self._task, *(topic.task for topic in self._topics.values() if topic.task)]
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        if self._listener:
+            self._listener.close()
+
+    def _tell_listener(self, command: str, name: str) -> None:
+        def confirmed(reply: asyncio.Future[object]) -> None:
+            # A commit may have come between our first read and the start of the subscription.
+            if not reply.exception() and command == "SUBSCRIBE":
+                self._refresh(name)
+
+        if self._listener and self._listener.is_open:
+            self._listener.send(command, keys.channel(name)).add_done_callback(confirmed)
+
+    def _on_message(self, channel: bytes, message: bytes) -> None:
+        if name := self._names.get(channel):
+            if message.startswith(b"deleted "):
+                for subscription in self._topics[name].subscriptions:
+                    subscription.end(message.removeprefix(b"deleted ").decode(errors="replace"))
+            self._refresh(name)
+
+    def _refresh(self, name: str) -> None:
+        if topic := self._topics.get(name):
+            topic.is_stale = True
+            if topic.task is None or topic.task.done():
+                topic.task = asyncio.create_task(self._catch_up(name, topic))
+
+    async def _catch_up(self, name: str, topic: _Topic) -> None:
+        while topic.is_stale and topic.subscriptions:
+            topic.is_stale = False
+            with contextlib.suppress(Unavailable, Unreadable, NotFound):
+                await self._read(name, topic)
+            await asyncio.sleep(max(0.001, len(topic.subscriptions) * _SECONDS_PER_DELIVERY) * topic.is_stale)
+
+    async def _read(self, name: str, topic: _Topic) -> None:
+        async with topic.reading:
+            try:
+                view = await self._storage.view(name)
+            except NotFound:
+                for subscription in topic.subscriptions:
+                    subscription.end(None)
+                raise
+            document = orjson.loads(view.document)
+            update = Update(document["generation"], document["step"], view)
+            for subscription in topic.subscriptions:
+                subscription.offer(update)
+
+    async def _keep_listening(self) -> None:
+        while True:
+            with contextlib.suppress(Unavailable):
+                self._listener = listener = await self._storage.nodes.listen(self._on_message)
+                for name in self._topics:
+                    self._tell_listener("SUBSCRIBE", name)
+                while True:
+                    for _ in range(round(_POLL_SECONDS / _RECONNECT_SECONDS)):
+                        await asyncio.sleep(_RECONNECT_SECONDS)
+                        await listener.send("PING")
+                    self._refresh_all()
+            self._refresh_all()
+            await asyncio.sleep(_RECONNECT_SECONDS)
+
+    def _refresh_all(self) -> None:
+        for name in self._topics:
+            self._refresh(name)

@@ -1,0 +1,88 @@
+-- Writes one commit whole, or nothing. Every check and read comes before the first write, since Redis
+-- does not undo a script that fails midway, and tests for lack of memory only at the first write.
+local record, history, seen_keys, key_queue = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
+local format, expected, process, turn_ms = ARGV[1], ARGV[2], ARGV[3], tonumber(ARGV[4])
+local version, document, state, checksum, rows = ARGV[5], ARGV[6], ARGV[7], ARGV[8], ARGV[9]
+local ring_offset, ring_bytes, wrapped_bytes, channel = ARGV[10], ARGV[11], ARGV[12], ARGV[13]
+local FIRST_KEY = 14 -- then pairs of an idempotency key and what to store for it, '' to only look it up
+local KEY_SECONDS, MOST_KEYS = 3600, 100000
+
+local stored = redis.call('HMGET', record, 'version', 'turn', 'turn_ends', 'format')
+if stored[4] ~= format then
+  return {'conflict'}
+end
+
+local function now_ms()
+  local clock = redis.call('TIME')
+  return clock[1] * 1000 + math.floor(clock[2] / 1000)
+end
+
+-- A process that keeps losing asks for a turn, or a large batch would never get past a fast stream.
+if stored[2] and stored[2] ~= process and now_ms() < (tonumber(stored[3]) or 0) then
+  return {'busy'}
+end
+if stored[1] ~= expected then
+  if turn_ms > 0 then
+    redis.call('HSET', record, 'turn', process, 'turn_ends', string.format('%d', now_ms() + turn_ms))
+  end
+  return {'conflict'}
+end
+
+local repeats, entries, new_keys = {'repeats'}, {}, {}
+for i = FIRST_KEY, #ARGV, 2 do
+  local seen = redis.call('HGET', seen_keys, ARGV[i])
+  if seen then
+    table.insert(repeats, ARGV[i])
+    table.insert(repeats, seen)
+  elseif ARGV[i + 1] ~= '' then
+    table.insert(entries, ARGV[i])
+    table.insert(entries, ARGV[i + 1])
+    table.insert(new_keys, ARGV[i])
+  end
+end
+if #repeats > 1 then
+  return repeats
+end
+
+if version ~= '' then
+  local queued = #new_keys > 0 and redis.call('LLEN', key_queue)
+  if ring_bytes ~= '' then
+    redis.call('SETRANGE', history, ring_offset, ring_bytes)
+  end
+  if wrapped_bytes ~= '' then
+    redis.call('SETRANGE', history, 0, wrapped_bytes)
+  end
+  redis.call('HSET', record, 'version', version, 'document', document, 'state', state,
+    'checksum', checksum, 'rows', rows)
+
+  if queued then
+    local now = tonumber(redis.call('TIME')[1])
+    local excess, ended = queued + #new_keys - MOST_KEYS, {}
+    -- Looking at a few more than were added lets a backlog of old keys drain, a little per commit.
+    for i, entry in ipairs(redis.call('LRANGE', key_queue, 0, #new_keys + 8)) do
+      local added, key = string.match(entry, '^(%d+) (.*)$')
+      if i > excess and now - (tonumber(added) or 0) <= KEY_SECONDS then break end
+      ended[i] = key or ''
+    end
+    if #ended > 0 then
+      redis.call('LTRIM', key_queue, #ended, -1)
+      redis.call('HDEL', seen_keys, unpack(ended))
+    end
+    for i, key in ipairs(new_keys) do
+      new_keys[i] = now .. ' ' .. key
+    end
+    redis.call('HSET', seen_keys, unpack(entries))
+    redis.call('RPUSH', key_queue, unpack(new_keys))
+    redis.call('EXPIRE', seen_keys, KEY_SECONDS)
+    redis.call('EXPIRE', key_queue, KEY_SECONDS)
+  end
+end
+
+if stored[2] then
+  redis.call('HDEL', record, 'turn', 'turn_ends')
+end
+if channel ~= '' then
+  -- The commit stands even if this user may not publish: subscribers also poll.
+  redis.pcall('PUBLISH', channel, 'changed')
+end
+return {'done'}
