@@ -52,10 +52,14 @@ def best_shares(
     volume: float,
     min_share: float,
     shares: Floats,
+    worths: Floats,
 ) -> None:
-    """The shares of an order of `volume`, or of typical size if that is `TYPICAL`."""
+    """The shares of an order of `volume`, or of typical size if that is `TYPICAL`.
+
+    `worths` gets what each pool's first unit is expected to save, over the best pool's.
+    """
     count, size = len(pools), relative_size(sizes[0], volume)
-    weights, worths, medians = np.empty(count), np.empty(count), np.empty(count)
+    weights, medians = np.empty(count), np.empty(count)
     plenty, scarce, trial = np.empty(count), np.empty(count), np.empty(count)
     best_rebate = 0.0
     for pool in range(count):
@@ -94,6 +98,7 @@ def best_shares(
 
     blend = (1 - scarce_total) / (plenty_total - scarce_total) if plenty_total > 0 else 0.0
     for pool in range(count):
+        worths[pool] /= best_worth
         shares[pool] = (1 - blend) * scarce[pool] + blend * plenty[pool]
     normalise(shares, is_open, min_share)
 
@@ -115,16 +120,17 @@ def advance(
     prices: Floats,
     trace: Floats,
 ) -> None:
-    order_shares, filled, probe = np.empty(len(pools)), np.empty(len(pools)), PROBE_BUDGET / len(pools)
+    order_shares, worths, filled = np.empty(len(pools)), np.empty(len(pools)), np.empty(len(pools))
+    probe = PROBE_BUDGET / len(pools)
     for row in range(len(volumes)):
         shares, sent = trace_parts(trace[row])
-        best_shares(pools, sizes, rebates, all_open, TYPICAL, min_share, shares)
+        best_shares(pools, sizes, rebates, all_open, TYPICAL, min_share, shares, worths)
         volume = volumes[row]
         if math.isnan(volume):
             volume = read_live(given_sent[row], given_filled[row], sent, filled)
         else:
-            best_shares(pools, sizes, rebates, all_open, volume, min_share, order_shares)
-            split(order_shares, all_open, pool_totals, probe, volume, lot, min_share, sent)
+            best_shares(pools, sizes, rebates, all_open, volume, min_share, order_shares, worths)
+            split(order_shares, worths, all_open, pool_totals, probe, volume, lot, min_share, sent)
             fill(sent, available[row], filled)
         if volume > 0:
             _learn(pools, sizes, pool_totals, volume, sent, filled)
@@ -139,13 +145,12 @@ def _learn(
     size, recent_size, log_volume = relative_size(sizes[0], volume), sizes[0].recent, math.log(volume)
     size_shift = learn_size(sizes[0], volume, size)
     for index in range(len(pools)):
-        pool = pools[index]
+        pool, elapsed = pools[index], pool_totals[index].idle + 1.0
         was_present = filled[index] > _DUST * sent[index]
         if sent[index] > 0:
-            learn_presence(pool.presence, was_present, pool_totals[index].idle + 1.0)
+            learn_presence(pool.presence, was_present, elapsed)
         if was_present:
             log_sent, log_filled = math.log(sent[index]) - log_volume, math.log(filled[index]) - log_volume
-            learn_depth(
-                pool.depth, size, recent_size, log_sent, log_filled, is_full(sent[index], filled[index])
-            )
+            was_full = is_full(sent[index], filled[index])
+            learn_depth(pool.depth, size, recent_size, log_sent, log_filled, was_full, elapsed)
         carry_over(pool.depth, was_present, size_shift)

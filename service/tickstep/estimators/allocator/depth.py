@@ -20,6 +20,7 @@ import numpy as np
 from tickstep.approximation.compiling import inlined, kernel
 from tickstep.approximation.projections import clip
 from tickstep.estimators.allocator.ledger import Records
+from tickstep.estimators.allocator.presence import rate_after
 
 # The coefficients, in the order of the features.
 LEVEL, PER_SIZE, PER_RECENT_SIZE, PER_BURST = range(4)
@@ -44,8 +45,8 @@ _FIRST_WIDTH, _FIRST_WIDTH_WEIGHT = 0.25, 10
 _LEVEL_WANDER, _SLOPE_WANDER = 3e-5, 3e-5
 # Each rate trades following a change against noise.
 _BURST_RATE, _DRIFT_RATE, _WIDTH_RATE, _OFFSET_RATE = 0.2, 0.05, 0.01, 0.02
-# A drift past this, 3.4 times its own noise, reopens the level. Lower reacts sooner, and to more mere bursts.
-_DRIFT_ALARM = 0.55
+# A drift past this, nearly 4 times its noise, reopens the level. Lower reacts sooner, and to mere bursts.
+_DRIFT_ALARM = 0.6
 # How much of the short-lived terms a decision acts on. 1 suits instant feedback, and 0 very late feedback.
 _SHORT_LIVED_TRUST = 0.7
 
@@ -56,6 +57,7 @@ _WIDTHS = (0.05, 2.0)
 _OFFSETS = (-2.0, 2.0)
 _WIDTH_SCORES = (-3.0, 5.0)
 _MOST_DEVIATIONS = 2.0
+_LONGEST_LEAP = 5.0
 _LEAST_INFORMATION = 0.01
 
 
@@ -102,9 +104,16 @@ def _logistic(z: float) -> float:
 
 @kernel
 def learn_depth(
-    pool: Any, size: float, recent_size: float, log_sent: float, log_filled: float, is_full: bool
+    pool: Any,
+    size: float,
+    recent_size: float,
+    log_sent: float,
+    log_filled: float,
+    is_full: bool,
+    elapsed: float,
 ) -> None:
-    """Take in one fill. `log_sent` and `log_filled` are the logs of shares of the order."""
+    """Take in one fill. `log_sent` and `log_filled` are the logs of shares of the order, and
+    `elapsed` counts the orders since the pool last answered."""
     width = pool.width
     # The paper's own step, on the indicator of a full fill. It holds where the logistic shape does not.
     expected_full = _logistic((log_median(pool, size, recent_size) - log_sent) / width)
@@ -120,9 +129,12 @@ def learn_depth(
     deviations = clip(
         score / math.sqrt(information + _LEAST_INFORMATION), -_MOST_DEVIATIONS, _MOST_DEVIATIONS
     )
-    pool.drift += _DRIFT_RATE * (deviations - pool.drift)
+    pool.drift += rate_after(_DRIFT_RATE, elapsed) * (deviations - pool.drift)
     alarm = max(abs(pool.drift) - _DRIFT_ALARM, 0.0)
-    _widen(pool, LEVEL, (_LEVEL_WANDER + alarm * alarm) * width * width, _LEVEL_VARIANCE)
+    if z * pool.drift > 0:
+        # Once surprises run one way, their size is believed too. Bounded steps would take too many fills.
+        pool.coefficients[LEVEL] += min(alarm, 1.0) * clip(z * width, -_LONGEST_LEAP, _LONGEST_LEAP)
+    _widen(pool, LEVEL, (_LEVEL_WANDER + alarm) * width * width, _LEVEL_VARIANCE)
     for slope in range(LEVEL + 1, _FEATURES):
         _widen(pool, slope, _SLOPE_WANDER * width * width, _SLOPE_VARIANCE)
     _newton_step(pool, (1.0, size, recent_size, pool.burst), score, information)

@@ -50,8 +50,8 @@ class Allocator(Estimator):
         return Steps(trace)
 
     def estimate(self, state: State) -> dict[str, Any]:
-        shares = np.empty(len(self.pools))
-        self._shares(state, self._all_open, adaptive.TYPICAL, shares)
+        shares, worths = np.empty(len(self.pools)), np.empty(len(self.pools))
+        self._shares(state, self._all_open, adaptive.TYPICAL, shares, worths)
         totals = zip(self.pools, state["pool_totals"].tolist(), strict=True)
         return {
             "shares": dict(zip(self.pools, shares.tolist(), strict=True)),
@@ -62,9 +62,10 @@ class Allocator(Estimator):
     def decide(self, state: State, question: AllocatorQuestion) -> dict[str, Any]:
         is_open = self._open_pools(question.exclude or [])
         volume = question.volume + 0.0  # makes 0.0 of -0.0
-        shares, sent = np.empty(len(self.pools)), np.empty(len(self.pools))
-        self._shares(state, is_open, volume, shares)
-        split(shares, is_open, state["pool_totals"], self._probe, volume, self._lot, self._min_share, sent)
+        shares, worths, sent = np.empty((3, len(self.pools)))
+        self._shares(state, is_open, volume, shares, worths)
+        pool_totals = state["pool_totals"]
+        split(shares, worths, is_open, pool_totals, self._probe, volume, self._lot, self._min_share, sent)
         return {"sent": dict(zip(self.pools, sent.tolist(), strict=True))}
 
     def check_state(self, state: State) -> None:
@@ -94,7 +95,9 @@ class Allocator(Estimator):
     def _advance(self, state: State, orders: Orders, trace: Floats) -> None: ...
 
     @abstractmethod
-    def _shares(self, state: State, is_open: Flags, volume: float, shares: Floats) -> None: ...
+    def _shares(
+        self, state: State, is_open: Flags, volume: float, shares: Floats, worths: Floats
+    ) -> None: ...
 
 
 class AdaptiveAllocator(Allocator):
@@ -129,9 +132,9 @@ class AdaptiveAllocator(Allocator):
             trace,
         )
 
-    def _shares(self, state: State, is_open: Flags, volume: float, shares: Floats) -> None:
+    def _shares(self, state: State, is_open: Flags, volume: float, shares: Floats, worths: Floats) -> None:
         pools, sizes = state["beliefs"], state["order_sizes"]
-        adaptive.best_shares(pools, sizes, self._rebates, is_open, volume, self._min_share, shares)
+        adaptive.best_shares(pools, sizes, self._rebates, is_open, volume, self._min_share, shares, worths)
 
 
 class PaperAllocator(Allocator):
@@ -161,8 +164,8 @@ class PaperAllocator(Allocator):
             trace,
         )
 
-    def _shares(self, state: State, is_open: Flags, volume: float, shares: Floats) -> None:
-        paper.clipped_shares(state["iterate"], is_open, self._min_share, shares)
+    def _shares(self, state: State, is_open: Flags, volume: float, shares: Floats, worths: Floats) -> None:
+        paper.clipped_shares(state["iterate"], is_open, self._min_share, shares, worths)
 
 
 def build(config: AllocatorConfig) -> Allocator:

@@ -21,8 +21,12 @@ NO_PROBE = 0.0
 
 
 @kernel
-def clipped_shares(iterate: Records, is_open: Flags, min_share: float, shares: Floats) -> None:
+def clipped_shares(
+    iterate: Records, is_open: Flags, min_share: float, shares: Floats, worths: Floats
+) -> None:
+    """All `worths` are 1, so lots are dealt by largest remainder."""
     for pool in range(len(shares)):
+        worths[pool] = 1.0
         shares[pool] = min(max(iterate[pool].share, 0.0), 1.0)
     normalise(shares, is_open, min_share)
 
@@ -45,17 +49,18 @@ def advance(
     trace: Floats,
 ) -> None:
     pool_count = len(rebates)
-    order_shares, filled, rewards = np.empty(pool_count), np.empty(pool_count), np.empty(pool_count)
+    order_shares, worths = np.empty(pool_count), np.empty(pool_count)
+    filled, rewards = np.empty(pool_count), np.empty(pool_count)
     for row in range(len(volumes)):
         shares, sent = trace_parts(trace[row])
-        clipped_shares(iterate, all_open, min_share, shares)
+        clipped_shares(iterate, all_open, min_share, shares, worths)
         volume = volumes[row]
         is_live = math.isnan(volume)
         if is_live:
             volume = read_live(given_sent[row], given_filled[row], sent, filled)
         else:
-            clipped_shares(iterate, all_open, min_share, order_shares)
-            split(order_shares, all_open, pool_totals, NO_PROBE, volume, lot, min_share, sent)
+            clipped_shares(iterate, all_open, min_share, order_shares, worths)
+            split(order_shares, worths, all_open, pool_totals, NO_PROBE, volume, lot, min_share, sent)
             fill(sent, available[row], filled)
         trace[row, 0] = book(totals, pool_totals, rebates, sent, filled, prices[row])
 

@@ -44,6 +44,12 @@ def presence_prior(pool_count: int) -> Records:
 
 
 @inlined
+def rate_after(rate: float, elapsed: float) -> float:
+    """A fading mean's rate when its last datum is `elapsed` orders old: `rate` at 1, and rising to 1."""
+    return rate * elapsed / (1 + rate * (elapsed - 1))
+
+
+@inlined
 def chance_present(pool: Any) -> float:
     chance: float = pool.slow + pool.fast_weight * (pool.fast - pool.slow)
     return chance
@@ -51,7 +57,7 @@ def chance_present(pool: Any) -> float:
 
 @kernel
 def learn_presence(pool: Any, was_present: bool, elapsed: float) -> None:
-    """`elapsed` counts the orders since the pool last answered: the older a belief, the more it yields."""
+    """`elapsed` counts the orders since the pool last answered."""
     mixed = chance_present(pool)
     pool.fast_weight *= pool.fast / mixed if was_present else (1 - pool.fast) / (1 - mixed)
     pool.fast_weight += min(_SWITCH_CHANCE * elapsed, 0.5) * (1 - 2 * pool.fast_weight)
@@ -59,7 +65,7 @@ def learn_presence(pool: Any, was_present: bool, elapsed: float) -> None:
     pool.count += 1
     outcome = 1 - _LEAST_CHANCE if was_present else _LEAST_CHANCE
     mean_rate = 1 / (pool.count + 1)
-    fast_rate = _FAST_RATE * elapsed / (1 + _FAST_RATE * (elapsed - 1))
+    fast_rate = rate_after(_FAST_RATE, elapsed)
     slow_rate = max(_SLOW_RATE, _CATCH_UP_RATE * pool.fast_weight)
     pool.fast += max(fast_rate, mean_rate) * (outcome - pool.fast)
     pool.slow += max(slow_rate, mean_rate) * (outcome - pool.slow)

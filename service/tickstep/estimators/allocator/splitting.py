@@ -47,6 +47,7 @@ def normalise(shares: Floats, is_open: Flags, least: float) -> None:
 @kernel
 def split(
     shares: Floats,
+    worths: Floats,
     is_open: Flags,
     pool_totals: Records,
     probe: float,
@@ -57,14 +58,16 @@ def split(
 ) -> None:
     """Turn normalised `shares`, which are overwritten, into the quantities `sent`.
 
-    A pool whose share is less than a lot saves up at most `probe` of it per idle order, until it wins one.
+    Each pool gets the whole lots of its share. The lots left over go to the highest claims: a pool's
+    remainder times its worth, from 0 to 1. A pool with no lot adds up to `probe` of an order to its claim
+    for every order it has been idle, so it wins one in the end.
 
     Every quantity is a multiple of the volume's last binary digit. No partial sum of them is then
     rounded, so they sum exactly to the volume in whichever order they are added.
     """
     grain = max(math.ldexp(1.0, math.frexp(volume)[1] - 53), _SMALLEST_FLOAT)
     if lot != NO_LOT and volume / lot < _MOST_LOTS:
-        _deal_lots(shares, is_open, pool_totals, probe, _snapped(volume / lot), min_share, sent)
+        _deal_lots(shares, worths, is_open, pool_totals, probe, _snapped(volume / lot), min_share, sent)
         largest = _largest(sent)
         for pool in range(len(sent)):
             sent[pool] = np.rint(sent[pool] * lot / grain) * grain
@@ -84,6 +87,7 @@ def split(
 @inlined
 def _deal_lots(
     shares: Floats,
+    worths: Floats,
     is_open: Flags,
     pool_totals: Records,
     probe: float,
@@ -91,7 +95,7 @@ def _deal_lots(
     min_share: float,
     lots: Floats,
 ) -> None:
-    """Deal the whole lots of an order of `size` lots, by largest remainder."""
+    """Deal the whole lots of an order of `size` lots."""
     open_count = 0
     for pool in range(len(lots)):
         open_count += is_open[pool]
@@ -106,7 +110,7 @@ def _deal_lots(
         lots[pool] = max(np.floor(due), least) if is_open[pool] else 0.0
         left -= lots[pool]
         saved = pool_totals[pool].idle * min(shares[pool], probe) * count if lots[pool] == 0 else 0.0
-        claim = clip(due - lots[pool] + _in_parts(saved), 0.0, _HIGHEST_CLAIM)
+        claim = clip(_in_parts((due - lots[pool]) * worths[pool] + saved), 0.0, _HIGHEST_CLAIM)
         claims[pool] = claim if is_open[pool] else -1.0
 
     cutoff = _cutoff(claims, left)
