@@ -4,7 +4,14 @@ import math
 from collections import Counter
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from tickstep.approximation.schedules import Schedule
 from tickstep.estimators.kind import Config, Seed
@@ -77,6 +84,14 @@ class BanditConfig(Config):
                 "to keep every probability between 0 and 1; lower the gain or raise the offset"
             )
         return schedule
+
+    @field_validator("start", mode="wrap")
+    @classmethod
+    def _one_error_for_both_forms(cls, given: object, validate: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return validate(given)
+        except ValidationError:
+            raise ValueError(f"expected a number or a number for each arm, got {quoted(given)}") from None
 
     @field_validator("start")
     @classmethod
