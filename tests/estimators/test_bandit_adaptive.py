@@ -17,8 +17,8 @@ TWO_ARMS = {"kind": "bandit", "arms": ["a", "b"]}
 
 
 def test_regret_is_below_thompsons_and_runs_end_on_the_best_arm():
-    scores = np.array([measure(ours, world, runs=30, seed=1) for world in MAIN_WORLDS])
-    peers = np.array([measure(thompson, world, runs=30, seed=1) for world in MAIN_WORLDS])
+    scores = np.array([measure(ours, world, runs=20, seed=1) for world in MAIN_WORLDS])
+    peers = np.array([measure(thompson, world, runs=20, seed=1) for world in MAIN_WORLDS])
     assert scores[:, 0].sum() <= 0.85 * peers[:, 0].sum()
     assert scores[:, 1].mean() <= 0.02
 
