@@ -17,10 +17,10 @@ from tickstep.estimators.var.opening import FIRST_LOSSES, logistic_tail
 from tickstep.estimators.var.volatility import learn
 
 # How many breaches the opening guess is worth: it steadies the start, and slows the fit of an odd shape.
-_PRIOR = 8.0
+_PRIOR = 4.0
 # The quantile remembers this many losses beyond that, and the excess this many breaches. Longer is steadier;
 # shorter keeps the rate of breaches right when the tail changes shape.
-_QUANTILE_MEMORY, _EXCESS_MEMORY = 1200, 100.0
+_QUANTILE_MEMORY, _EXCESS_MEMORY = 1000, 100.0
 # One breach counts for at most this many mean excesses, so that a mistyped price cannot take over CVaR.
 _WILDEST_EXCESS = 8.0
 # After this many unchanged prices on end the feed is taken to be stale, and the risk is held where it was.
@@ -44,17 +44,14 @@ _FORECAST = np.dtype(
 
 class Forecast:
     def __init__(self, level: float) -> None:
-        self._tail = logistic_tail(level)
+        self._tail = tuple(logistic_tail(level))  # numba is slow to recognise a named tuple
 
     def start(self) -> State:
-        forecast = np.zeros(1, _FORECAST)
-        forecast["quantile"], forecast["excess"] = self._tail.quantile, self._tail.excess
-        return {"forecast": forecast} | volatility.start()
+        return {"forecast": np.zeros(1, _FORECAST)} | volatility.start()
 
     def advance(self, state: State, trace: Floats) -> None:
         _advance(
-            self._tail.level,
-            self._tail.width,
+            self._tail,
             state["forecast"],
             state["volatility"],
             state["gauges"],
@@ -83,15 +80,16 @@ def _learn_tail(level: float, width: float, state: Any, z: float) -> None:
         state["breaches"] += 1
         excess = min(z - state["quantile"], _WILDEST_EXCESS * max(state["excess"], width))
         state["excess"] += (excess - state["excess"]) / min(_PRIOR + state["breaches"], _EXCESS_MEMORY)
-    # The best gain for a quantile is 1 / (density × losses).
+    # The best gain is 1 / (density × losses). A large excess shows a tail far wider than the logistic one.
+    if level >= 0.5:
+        width = max(width, state["excess"] / 2)
     gain = width / (_PRIOR + min(state["steps"], _QUANTILE_MEMORY) * min(level, 1 - level))
     state["quantile"] += gain * (breached - (1 - level))
 
 
 @kernel
 def _advance(
-    level: float,
-    width: float,
+    tail: tuple[float, ...],
     forecast: Records,
     volatilities: Records,
     gauges: Records,
@@ -99,6 +97,7 @@ def _advance(
     latest_moves: Floats,
     trace: Floats,
 ) -> None:
+    level, _, first_quantile, first_excess, width = tail
     state, model = forecast[0], volatilities[0]
     for row in range(len(trace)):
         is_ready = state["count"] >= FIRST_LOSSES
@@ -113,7 +112,8 @@ def _advance(
         state["unchanged"] = 0 if is_move else state["unchanged"] + 1
         if is_ready and model["scale"] > 0 and state["unchanged"] <= _STALE_AFTER:
             _learn_tail(level, width, state, (loss - model["drift"]) / model["scale"])
-        if is_move:
-            learn(model, gauges, trends, latest_moves, loss, state["count"])
+        if is_move and learn(model, gauges, trends, latest_moves, loss, state["count"]):
+            state["steps"] = state["breaches"] = 0
+            state["quantile"], state["excess"] = first_quantile, first_excess
         state["var"] = model["drift"] + model["scale"] * state["quantile"]
         state["cvar"] = state["var"] + model["scale"] * state["excess"]

@@ -46,7 +46,7 @@ class Trade(Datum):
     """For a tracker with `positions`. It is done at each symbol's last price."""
 
     positions: dict[str, float] = Field(
-        description="The new quantity held (not the change), negative if short. Symbols left out keep theirs.",
+        description="The new quantity held (not the change), negative if short. Others keep theirs.",
         examples=[{"IBM": 150}],
     )
 
@@ -93,12 +93,12 @@ class VarEstimate(BaseModel):
     )
     var_interval: Interval | None = Field(
         None,
-        description="`stationary` only: [low, high] for the true VaR at 95% confidence, in its unit and sign.",
+        description="`stationary` only: [low, high] for the true VaR at 95%, in its unit and sign.",
         examples=[[0.029, 0.033]],
     )
     cvar_interval: Interval | None = Field(
         None,
-        description="`stationary` only: [low, high] for the true CVaR at 95% confidence, in its unit and sign.",
+        description="`stationary` only: [low, high] for the true CVaR at 95%, in its unit and sign.",
         examples=[[0.038, 0.046]],
     )
     backtest: Backtest = Field(description="How this tracker's past VaRs have fared.")

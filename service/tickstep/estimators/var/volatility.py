@@ -8,7 +8,7 @@ With e = loss − drift, each *gauge* is a running mean of |e| and each *trend* 
 
 Leverage lets losses raise the scale more than gains do, or less; curvature lets a trend in either direction
 raise it. Weights, leverage and curvature all descend log(scale) + |e| / scale, whose gradient in log(scale)
-is 1 − |e| / scale. When the market leaves the range that these can follow, the means start afresh.
+is 1 − |e| / scale. When the market leaves the range that these can follow, everything starts afresh.
 """
 
 import math
@@ -27,19 +27,20 @@ _TREND_RATES = (1.0, 0.3, 0.1, 0.02)
 _TREND_NORMS = tuple(math.sqrt((2 - rate) / rate) for rate in _TREND_RATES)
 _QUICK_GAUGE, _SLOW_GAUGE = 1, 4
 # Higher gains fit a market sooner and jitter more. Both halve over the first 3 × _SETTLING moves.
-_WEIGHT_GAIN, _TILT_GAIN, _SETTLING = 0.1, 0.0006, 1000.0
+_WEIGHT_GAIN, _TILT_GAIN, _SETTLING = 0.1, 0.0008, 1000.0
 # The pull towards equal weights, which keeps an unused speed within reach at a small cost in calm markets.
 _WEIGHT_PULL = 0.0005
 # In scales, the most that one move counts for in a mean and in a gradient: a mistyped price does little
 # harm, and a real jump in volatility takes a few moves to be believed.
-_WILDEST_MOVE, _WILDEST_SURPRISE = 8.0, 4.0
-# Bounds on a standardised trend and on the exponent, which ordinary markets do not reach.
-_STEEPEST_TREND, _STEEPEST_TILT = 6.0, 1.0
+_WILDEST_MOVE, _WILDEST_SURPRISE = 6.0, 4.0
+# Bounds that keep a wild spell from winding things up: on a gauge's pull on its weight, a standardised trend,
+# a leverage or curvature, and the exponent. Tighter ones would bind in ordinary crises.
+_STRONGEST_PULL, _STEEPEST_TREND, _LARGEST_COEFFICIENT, _STEEPEST_TILT = 3.0, 6.0, 0.25, 1.0
 # The mean counts as drift only beyond about this many standard errors, since a false one is pure noise.
 _DRIFT_ERRORS, _MEAN_RATE = 3.0, 0.002
-# A new regime: for _WINDOW moves on end, the quick gauge is this factor from the slow one, or the slowest
-# trend is this steep. Lower values adapt sooner, and throw away the long run in an ordinary crisis.
-_WINDOW, _REGIME_FACTOR, _REGIME_TREND = 32, 4.0, 4.5
+# A new regime: for _WINDOW moves on end, the quick gauge is this far above or below the slow one, or the
+# slowest trend is this steep. Tighter bounds adapt sooner, and throw away the long run in an ordinary crisis.
+_WINDOW, _LOUD, _QUIET, _REGIME_TREND = 32, 6.0, 1 / 3, 4.5
 
 _VOLATILITY = np.dtype(
     [
@@ -57,11 +58,9 @@ _TREND = np.dtype([("mean", "f8"), ("standardised", "f8"), ("leverage", "f8"), (
 
 
 def start() -> State:
-    gauges = np.zeros(len(_GAUGE_RATES), _GAUGE)
-    gauges["weight"] = 1 / len(gauges)
     return {
         "volatility": np.zeros(1, _VOLATILITY),
-        "gauges": gauges,
+        "gauges": np.zeros(len(_GAUGE_RATES), _GAUGE),
         "trends": np.zeros(len(_TREND_RATES), _TREND),
         "latest_moves": np.zeros(_WINDOW),  # a ring
     }
@@ -80,7 +79,7 @@ def _drift(mean: float, spread: float, age: int) -> float:
 
 @kernel
 def _restart(state: Any, gauges: Records, trends: Records, latest: Floats, is_sparse: bool) -> None:
-    """Set every mean from the latest moves. The weights and tilts that were learnt are kept."""
+    """Forget all but the latest moves."""
     state["age"], state["astray"] = min(state["moves"], _WINDOW), 0
     mean, spread = center_and_scale(latest[: state["age"]])
     if is_sparse:  # a few moves among unchanged prices show a size, not a drift
@@ -88,9 +87,10 @@ def _restart(state: Any, gauges: Records, trends: Records, latest: Floats, is_sp
     state["mean"], state["drift"] = mean, _drift(mean, spread, state["age"])
     state["base"] = state["scale"] = spread
     for index in range(len(_GAUGE_RATES)):
-        gauges[index]["mean"] = spread
+        gauges[index]["mean"], gauges[index]["weight"] = spread, 1 / len(_GAUGE_RATES)
     for index in range(len(_TREND_RATES)):
-        trends[index]["mean"] = trends[index]["standardised"] = 0.0
+        trend = trends[index]
+        trend["mean"] = trend["standardised"] = trend["leverage"] = trend["curvature"] = 0.0
 
 
 @inlined
@@ -105,7 +105,9 @@ def _step(state: Any, gauges: Records, trends: Records, loss: float) -> None:
     total_weight = squares = 0.0
     for index in range(len(_GAUGE_RATES)):
         gauge = gauges[index]
-        gauge["weight"] *= 1 + _WEIGHT_GAIN * surprise * (min((gauge["mean"] * per_base) ** 2, 9.0) - 1) / 2
+        gauge["weight"] *= (
+            1 + _WEIGHT_GAIN * surprise * min((gauge["mean"] * per_base) ** 2 - 1, _STRONGEST_PULL) / 2
+        )
         gauge["weight"] += _WEIGHT_PULL * (1 / len(_GAUGE_RATES) - gauge["weight"])
         gauge["mean"] += max(_GAUGE_RATES[index], youth) * (abs(move) - gauge["mean"])
         total_weight += gauge["weight"]
@@ -117,8 +119,9 @@ def _step(state: Any, gauges: Records, trends: Records, loss: float) -> None:
     tilt = 0.0
     for index in range(len(_TREND_RATES)):
         trend = trends[index]
-        trend["leverage"] += _TILT_GAIN * surprise * trend["standardised"]
-        trend["curvature"] += _TILT_GAIN * surprise * (abs(trend["standardised"]) - 1)
+        standardised, step = trend["standardised"], _TILT_GAIN * surprise
+        trend["leverage"] = _clip(trend["leverage"] + step * standardised, _LARGEST_COEFFICIENT)
+        trend["curvature"] = _clip(trend["curvature"] + step * (abs(standardised) - 1), _LARGEST_COEFFICIENT)
         trend["mean"] += _TREND_RATES[index] * (move - trend["mean"])
         standardised = _clip(trend["mean"] * _TREND_NORMS[index] / state["base"], _STEEPEST_TREND)
         trend["standardised"] = standardised
@@ -128,13 +131,13 @@ def _step(state: Any, gauges: Records, trends: Records, loss: float) -> None:
     quick, slow = gauges[_QUICK_GAUGE]["mean"], gauges[_SLOW_GAUGE]["mean"]
     state["mean"] += max(_MEAN_RATE, youth) * (state["drift"] + move - state["mean"])
     state["drift"] = _drift(state["mean"], slow, state["age"])
-    is_astray = max(quick, slow) > _REGIME_FACTOR * min(quick, slow) or abs(standardised) > _REGIME_TREND
+    is_astray = quick > _LOUD * slow or quick < _QUIET * slow or abs(standardised) > _REGIME_TREND
     state["astray"] = state["astray"] + 1 if is_astray else 0
 
 
 @inlined
-def learn(state: Any, gauges: Records, trends: Records, latest: Floats, loss: float, count: int) -> None:
-    """Take in the `count`th loss, which is not 0."""
+def learn(state: Any, gauges: Records, trends: Records, latest: Floats, loss: float, count: int) -> bool:
+    """Take in the `count`th loss, which is not 0. Returns whether it started a new regime."""
     latest[state["moves"] % _WINDOW] = loss
     state["moves"] += 1
     is_settled = state["moves"] > FIRST_LOSSES and state["astray"] < _WINDOW
@@ -142,3 +145,5 @@ def learn(state: Any, gauges: Records, trends: Records, latest: Floats, loss: fl
         _step(state, gauges, trends, loss)
     elif not is_settled or loss != state["drift"]:
         _restart(state, gauges, trends, latest, state["moves"] < min(count, FIRST_LOSSES))
+        return True
+    return False

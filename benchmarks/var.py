@@ -1,0 +1,14 @@
+"""The VaR tracker against its peers: `python -m benchmarks.var`."""
+
+from benchmarks import var_forecast, var_shocks, var_speed, var_stationary
+
+
+def main():
+    var_forecast.main()
+    var_shocks.main()
+    var_stationary.main()
+    var_speed.main()
+
+
+if __name__ == "__main__":
+    main()
