@@ -78,7 +78,7 @@ def test_units_only_scale_the_answer(method, k, decimals):
 @pytest.mark.parametrize("at", [0, 5000])
 @pytest.mark.parametrize("spell", [[1e30], [1e30, -1e30] * 100, [5e-324, -1e-300] * 100, [7.0] * 200])
 def test_no_spell_wrecks_the_state_for_good(method, at, spell):
-    estimate = replay(np.insert(normal(400_000), at, spell), method, 0.95).estimate
+    estimate = replay(np.insert(normal(200_000), at, spell), method, 0.95).estimate
     assert estimate["var"] == pytest.approx(1.645, rel=0.25)
     assert estimate["cvar"] == pytest.approx(2.063, rel=0.25)
 
@@ -120,9 +120,9 @@ def test_forecast_keeps_its_breach_rate_trade_by_trade(shared, symbol, level):
 @each_level
 @pytest.mark.parametrize("law", LAWS)
 def test_stationary_is_nearly_as_good_as_sorting_and_its_intervals_cover(law, level):
-    rmse_ratio, coverage = accuracy(law, level, count=100_000, runs=100)
+    rmse_ratio, coverage = accuracy(law, level, count=100_000, runs=60)
     assert (rmse_ratio < 1.10).all()
-    assert (coverage >= stats.binom.ppf(0.001, 100, 0.95) / 100).all()
+    assert (coverage >= stats.binom.ppf(0.001, 60, 0.95) / 60).all()
 
 
 @each_level

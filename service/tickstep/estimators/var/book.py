@@ -62,9 +62,10 @@ def start(quantities: list[float]) -> State:
     }
 
 
-def size(state: State) -> float:
-    book = state["book"][0]
-    return 0.0 if book["is_flat"] else float(book["size"])
+@kernel
+def size(books: Records) -> float:
+    """What the method's answers are multiplied by: 0 for a flat book."""
+    return 0.0 if books[0]["is_flat"] else float(books[0]["size"])
 
 
 def advance(state: State, batch: Batch, symbols: Integers, events: Integers, trace: Floats) -> Valuation:
@@ -161,7 +162,7 @@ def _advance(
     for row in range(len(events)):
         event = events[row]
         takes_loss = event & TAKES_LOSS != 0
-        sizes[row] = 0.0 if books[0]["is_flat"] else books[0]["size"]
+        sizes[row] = size(books)
         losses[row] = trace[row, LOSS] = math.nan
         outcomes[row] = LATE if event & IS_LATE else RECORDED if takes_loss else EMPTY
         if event & IS_TRADE:

@@ -61,15 +61,18 @@ class Forecast:
         )
 
     def risk(self, state: State, size: float) -> dict[str, Any] | None:
-        forecast = state["forecast"][0]
-        if forecast["count"] < FIRST_LOSSES:
-            return None
-        return {"var": float(forecast["var"]) * size + 0.0, "cvar": float(forecast["cvar"]) * size + 0.0}
+        count, var, cvar = _risk(state["forecast"])
+        return {"var": var * size + 0.0, "cvar": cvar * size + 0.0} if count >= FIRST_LOSSES else None
 
     def is_sound(self, state: State) -> bool:
         counters = [state["forecast"][name][0] for name in ("count", "steps", "breaches")]
         counters += [state["volatility"][name][0] for name in ("moves", "age")]
         return all(counter >= 0 for counter in counters)
+
+
+@kernel
+def _risk(forecast: Records) -> tuple[int, float, float]:
+    return forecast[0]["count"], forecast[0]["var"], forecast[0]["cvar"]
 
 
 @inlined

@@ -20,7 +20,10 @@ class Method(Protocol):
         """Write VaR and CVaR into each row, then learn from its loss unless that is NaN."""
 
     def risk(self, state: State, size: float) -> dict[str, Any] | None:
-        """The method's part of the estimate, for losses `size` times those that it learnt from."""
+        """The method's part of the estimate, for losses `size` times those that it learnt from.
+
+        Adding 0.0 to each product keeps a flat book from reporting −0.0.
+        """
 
     def is_sound(self, state: State) -> bool:
         """Whether its counters are safe to index with."""

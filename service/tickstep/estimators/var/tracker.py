@@ -69,7 +69,7 @@ class Tracker(Estimator):
         return valuation.outcomes
 
     def estimate(self, state: State) -> dict[str, Any] | None:
-        estimate = self._method.risk(state, book.size(state) if self._positions else 1.0)
+        estimate = self._method.risk(state, book.size(state["book"]) if self._positions else 1.0)
         if estimate is not None:
             estimate["backtest"] = backtest.report(self._level, state)
         return estimate

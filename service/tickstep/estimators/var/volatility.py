@@ -112,18 +112,19 @@ def _step(state: Any, gauges: Records, trends: Records, loss: float) -> None:
         gauge["mean"] += max(_GAUGE_RATES[index], youth) * (abs(move) - gauge["mean"])
         total_weight += gauge["weight"]
         squares += gauge["weight"] * (gauge["mean"] * per_base) ** 2
+    per_weight = 1 / total_weight
     for index in range(len(_GAUGE_RATES)):
-        gauges[index]["weight"] /= total_weight
-    state["base"] *= math.sqrt(squares / total_weight)
+        gauges[index]["weight"] *= per_weight
+    state["base"] *= math.sqrt(squares * per_weight)
 
-    tilt = 0.0
+    tilt, per_base = 0.0, 1 / state["base"]
     for index in range(len(_TREND_RATES)):
         trend = trends[index]
         standardised, step = trend["standardised"], _TILT_GAIN * surprise
         trend["leverage"] = _clip(trend["leverage"] + step * standardised, _LARGEST_COEFFICIENT)
         trend["curvature"] = _clip(trend["curvature"] + step * (abs(standardised) - 1), _LARGEST_COEFFICIENT)
         trend["mean"] += _TREND_RATES[index] * (move - trend["mean"])
-        standardised = _clip(trend["mean"] * _TREND_NORMS[index] / state["base"], _STEEPEST_TREND)
+        standardised = _clip(trend["mean"] * _TREND_NORMS[index] * per_base, _STEEPEST_TREND)
         trend["standardised"] = standardised
         tilt += trend["leverage"] * standardised + trend["curvature"] * (abs(standardised) - 1)
     state["scale"] = state["base"] * math.exp(_clip(tilt, _STEEPEST_TILT))
