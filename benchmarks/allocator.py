@@ -56,6 +56,10 @@ def compare_with_peers(markets):
     print_table("Allocator: saving over the insider's, on the paper's pools", ["method", *markets], rows)
 
 
+def exponential(*means):
+    return lambda random, count: random.exponential(means, (count, len(means)))
+
+
 def other_markets(panels):
     """Families of (pools, rebates)."""
     random, scales = np.random.default_rng(2011), np.array(SCALES)
@@ -69,9 +73,6 @@ def other_markets(panels):
 
     def blocks(random, count):
         return random.choice([0.1, 0.2, 1], (count, 4)) * [1, 0.7, 0.5, 0.3]
-
-    def exponential(*means):
-        return lambda random, count: random.exponential(means, (count, len(means)))
 
     return {
         "another stock as the order": [
@@ -117,27 +118,54 @@ def compare_on_other_markets(panels):
     print_table("Allocator: mean score on other markets", header, rows)
 
 
+def in_lots(pools, lots):
+    """The same pools relative to the order, with every order `lots` lots of 100."""
+    return Pools(np.full_like(pools.volume, 100 * lots), 100 * lots * pools.available / pools.volume[:, None])
+
+
+def sparse(seed):
+    return trials.independent_pools(ORDERS, exponential(1, 1, 1, 1), [0.3, 0.3, 0.3, 0.4], seed)
+
+
+def recoveries(pools, rebates, change, **config):
+    """After the best pool dies, returns, falls to 5% of its size, and returns from that."""
+    dead, thin = (trials.with_best_pool_scaled(pools, rebates, factor) for factor in (0, 0.05))
+    turns = ((pools, dead), (dead, pools), (pools, thin), (thin, pools))
+    return [trials.recovery(before, after, rebates, change, **config) for before, after in turns]
+
+
 def measure_recovery(markets):
+    panel, changes = simulated_volumes(ORDERS), (500, 1500, 2500, 3500)
     long_lived = pools_from_volumes(simulated_volumes(LONG_HISTORY + trials.RECOVERY_ORDERS))
-    in_lots = Pools(
-        np.full_like(long_lived.volume, 1000), 1000 * long_lived.available / long_lived.volume[:, None]
-    )
-    settings = {name: (pools, (500, 1500, 2500, 3500), {}) for name, pools in markets.items()}
-    settings[f"simulated, after {LONG_HISTORY:,}"] = (long_lived, (LONG_HISTORY,), {})
-    settings["the same, orders of 10 lots"] = (in_lots, (LONG_HISTORY,), {"lot": 100})
-    rows = []
-    for name, (pools, changes, config) in settings.items():
-        cells = []
-        for factor in (0, 0.05):
-            dry = trials.with_best_pool_scaled(pools, PAPER_REBATES, factor)
-            for turn in ((pools, dry), (dry, pools)):
-                worst = min(trials.recovery(*turn, PAPER_REBATES, change, **config) for change in changes)
-                cells.append(f"{worst:.3f}")
-        rows.append([name, *cells])
+    deep = pools_from_volumes(panel, 3 * np.array(SCALES))
+    settings = {name: (pools, PAPER_REBATES, changes, {}) for name, pools in markets.items()} | {
+        f"simulated, after {LONG_HISTORY:,} orders": (long_lived, PAPER_REBATES, (LONG_HISTORY,), {}),
+        "simulated, surplus, close rebates": (deep, CLOSE_REBATES, changes, {}),
+        "simulated, orders of 10 lots": (in_lots(deep, 10), PAPER_REBATES, changes, {"lot": 100}),
+        "simulated, orders of 1 lot": (in_lots(deep, 1), PAPER_REBATES, changes, {"lot": 100}),
+        "simulated, empty 60 to 70% of the time": (sparse(0), CLOSE_REBATES, changes, {}),
+    }
+    rows = [
+        [name, *np.min([recoveries(pools, rebates, change, **config) for change in moments], axis=0)]
+        for name, (pools, rebates, moments, config) in settings.items()
+    ]
+    means = np.mean([recoveries(sparse(seed), CLOSE_REBATES, 2500) for seed in range(20)], axis=0)
+    rows.append(["the same, mean of 20 seeds", *means])
+    rows = [[name, *(f"{ratio:.3f}" for ratio in ratios)] for name, *ratios in rows]
     header = ["market", "dies", "returns", "falls to 5%", "returns from 5%"]
     print_table(
         "Allocator: saving in orders 201 to 300 after the best pool changes, over steady", header, rows
     )
+
+
+def measure_lots(markets):
+    rows = []
+    for lots in (1, 2, 3, 5, 10, 30):
+        orders = [in_lots(pools, lots) for pools in markets.values()]
+        savings = [peers.allocator(pools, PAPER_REBATES, lot=100).sum() for pools in orders]
+        fixed = [peers.best_fixed_split(pools, PAPER_REBATES, lots).sum() for pools in orders]
+        rows.append([lots, *(f"{ratio:.3f}" for ratio in np.divide(savings, fixed))])
+    print_table("Allocator: saving over the best fixed split in whole lots", ["lots", *markets], rows)
 
 
 def measure_late_feedback(markets):
@@ -171,6 +199,7 @@ def main():
     compare_on_other_markets(list(panels.values()))
     measure_recovery(markets)
     measure_late_feedback(markets)
+    measure_lots(markets)
     measure_speed()
 
 

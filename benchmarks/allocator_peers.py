@@ -5,7 +5,6 @@ import numpy as np
 import tickstep
 from tickstep.innovations.pools import Pools
 
-_SHARE_STEPS = 1000
 _KAPLAN_MEIER_CELLS = 200
 
 
@@ -17,17 +16,17 @@ def even_split(pools, rebates):
     return saving_of(np.full(len(rebates), 1 / len(rebates)), pools, rebates)
 
 
-def best_fixed_split(pools, rebates):
-    """In hindsight. The saving is concave in each share, so the best thousandths make the best split."""
-    edges = np.linspace(0, 1, _SHARE_STEPS + 1)
+def best_fixed_split(pools, rebates, parts=1000):
+    """In hindsight. The saving is concave in each share, so the best `parts` make the best split."""
+    edges = np.linspace(0, 1, parts + 1)
     gains = np.array(
         [
             rebate * np.diff([np.minimum(edge * pools.volume, available).sum() for edge in edges])
             for rebate, available in zip(rebates, pools.available.T, strict=True)
         ]
     )
-    owners = np.argsort(-gains.ravel(), kind="stable")[:_SHARE_STEPS] // _SHARE_STEPS
-    return saving_of(np.bincount(owners, minlength=len(rebates)) / _SHARE_STEPS, pools, rebates)
+    owners = np.argsort(-gains.ravel(), kind="stable")[:parts] // parts
+    return saving_of(np.bincount(owners, minlength=len(rebates)) / parts, pools, rebates)
 
 
 def in_proportion_to_savings(pools, rebates):

@@ -76,6 +76,19 @@ def test_recovers_when_the_best_pool_dries_up_or_returns(factor, settings):
     assert trials.recovery(dry, SIMULATED, PAPER_REBATES, 2500, **settings) >= 0.95
 
 
+@pytest.mark.parametrize("factor", [0, 0.02, 0.1])
+def test_notices_a_return_although_a_deep_pool_pays_nearly_as_much(factor):
+    pools, rebates = pools_from_volumes(PANEL, [0.5, 1, 2, 2]), np.array([0, 0.02, 0.05, 0.06])
+    assert trials.recovery(trials.with_best_pool_scaled(pools, rebates, factor), pools, rebates, 2500) >= 0.95
+
+
+@pytest.mark.parametrize("lots", [1, 3])
+def test_dead_pool_is_probed_although_a_probe_is_less_than_a_lot(lots):
+    pools = Pools(np.full(1300, 100.0 * lots), np.full((1300, 4), 1000.0))
+    dead = trials.with_best_pool_scaled(pools, PAPER_REBATES, 0)
+    assert trials.recovery(dead, pools, PAPER_REBATES, 1000, lot=100) >= 0.95
+
+
 @pytest.mark.parametrize("factor", [0, 0.05])
 def test_long_history_does_not_slow_recovery(factor):
     pools = Pools(np.tile(SIMULATED.volume, 20), np.tile(SIMULATED.available, (20, 1)))

@@ -29,7 +29,8 @@ TYPICAL = 0.0
 PROBE_BUDGET = 0.02
 
 # A fill below this fraction of what was sent counts as none, so that dust does not pass for depth.
-_DUST = 1e-3
+# It is no round number, since a fill right on it would fall either side depending on the units.
+_DUST = math.exp(-7)
 
 # λ over the best pool's first unit is sought within ± this logit, in so many halvings. Each costs a log and
 # an exp per pool; these leave λ within about 1%, and interpolation does the rest.

@@ -22,7 +22,7 @@ from tickstep.approximation.projections import clip
 from tickstep.estimators.allocator.ledger import Records
 from tickstep.estimators.allocator.presence import rate_after
 
-# The coefficients, in the order of the features.
+# Indexes into `coefficients` and `covariance`, in the order of the features.
 LEVEL, PER_SIZE, PER_RECENT_SIZE, PER_BURST = range(4)
 _FEATURES = 4
 
@@ -34,6 +34,7 @@ DEPTH = np.dtype(
         ("width", np.float64),  # s
         ("burst", np.float64),  # the fast mean of the surprises, in log units
         ("drift", np.float64),  # a slower mean of the surprises, in standard deviations
+        ("streak", np.float64),  # minus the log of the chance of the current run of full fills
         ("offset", np.float64),  # in widths: corrects the centre so that full fills come as often as expected
     ]
 )
@@ -41,12 +42,14 @@ DEPTH = np.dtype(
 # The prior: an even share of the order, give or take a factor e, and slopes of 0 give or take a half.
 _LEVEL_VARIANCE, _SLOPE_VARIANCE = 1.0, 0.25
 _FIRST_WIDTH, _FIRST_WIDTH_WEIGHT = 0.25, 10
-# The variance a coefficient gains per order, in s². More follows slow change, and adds noise.
-_LEVEL_WANDER, _SLOPE_WANDER = 3e-5, 3e-5
+# The variance a coefficient gains per fill, in s². More follows slow change, and adds noise.
+_WANDER = 3e-5
 # Each rate trades following a change against noise.
 _BURST_RATE, _DRIFT_RATE, _WIDTH_RATE, _OFFSET_RATE = 0.2, 0.05, 0.01, 0.02
 # A drift past this, nearly 4 times its noise, reopens the level. Lower reacts sooner, and to mere bursts.
 _DRIFT_ALARM = 0.6
+# So does a run of full fills with a chance below e⁻⁷. The drift misses it where full fills are the rule.
+_STREAK_ALARM = 7.0
 # How much of the short-lived terms a decision acts on. 1 suits instant feedback, and 0 very late feedback.
 _SHORT_LIVED_TRUST = 0.7
 
@@ -55,9 +58,11 @@ _LEVELS = (-16.0, 6.0)
 _SLOPES = (-1.5, 1.5)
 _WIDTHS = (0.05, 2.0)
 _OFFSETS = (-2.0, 2.0)
+# Bounds on what one fill can count for.
 _WIDTH_SCORES = (-3.0, 5.0)
 _MOST_DEVIATIONS = 2.0
-_LONGEST_LEAP = 5.0
+_LONGEST_LEAP = 5.0  # in log units
+_LEAST_EXPECTED = 0.5  # so that a streak takes at least ten fills
 _LEAST_INFORMATION = 0.01
 
 
@@ -69,7 +74,7 @@ def is_within_bounds(pools: Records) -> bool:
         (coefficients[:, LEVEL + 1 :], _SLOPES),
         (pools["width"], _WIDTHS),
         (pools["offset"], _OFFSETS),
-        (pools["burst"], (-3 * _WIDTHS[1], 3 * _WIDTHS[1])),
+        (pools["burst"], (-4 * _WIDTHS[1], 4 * _WIDTHS[1])),
     )
     return all(((low <= values) & (values <= high)).all() for values, (low, high) in bounded)
 
@@ -126,17 +131,11 @@ def learn_depth(
     censored = _logistic((centre - log_sent) / width)
     information = (1 - censored * censored * censored) / 3
 
-    deviations = clip(
-        score / math.sqrt(information + _LEAST_INFORMATION), -_MOST_DEVIATIONS, _MOST_DEVIATIONS
-    )
+    deviations = score / math.sqrt(information + _LEAST_INFORMATION)
+    deviations = clip(deviations, -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
     pool.drift += rate_after(_DRIFT_RATE, elapsed) * (deviations - pool.drift)
-    alarm = max(abs(pool.drift) - _DRIFT_ALARM, 0.0)
-    if z * pool.drift > 0:
-        # Once surprises run one way, their size is believed too. Bounded steps would take too many fills.
-        pool.coefficients[LEVEL] += min(alarm, 1.0) * clip(z * width, -_LONGEST_LEAP, _LONGEST_LEAP)
-    _widen(pool, LEVEL, (_LEVEL_WANDER + alarm) * width * width, _LEVEL_VARIANCE)
-    for slope in range(LEVEL + 1, _FEATURES):
-        _widen(pool, slope, _SLOPE_WANDER * width * width, _SLOPE_VARIANCE)
+    pool.streak = pool.streak - math.log(max(expected_full, _LEAST_EXPECTED)) if is_full else 0.0
+    _allow_for_change(pool, log_filled - centre)
     _newton_step(pool, (1.0, size, recent_size, pool.burst), score, information)
 
     # An uncensored score has a slope of 1/3, so this is the surprise in log units.
@@ -148,10 +147,23 @@ def learn_depth(
 
 
 @inlined
+def _allow_for_change(pool: Any, surprise: float) -> None:
+    """Keep the gains from dying out, and raise the level's when the fills say that it has moved."""
+    drift_alarm = clip(abs(pool.drift) - _DRIFT_ALARM, 0.0, 1.0)
+    streak_alarm = clip(pool.streak / _STREAK_ALARM - 1, 0.0, 1.0)
+    if surprise * pool.drift > 0:
+        # Once surprises run one way, their size is believed too. Bounded steps would take too many fills.
+        pool.coefficients[LEVEL] += drift_alarm * clip(surprise, -_LONGEST_LEAP, _LONGEST_LEAP)
+    unit = pool.width * pool.width
+    _widen(pool, LEVEL, (_WANDER + drift_alarm + streak_alarm) * unit, _LEVEL_VARIANCE)
+    for slope in range(LEVEL + 1, _FEATURES):
+        _widen(pool, slope, _WANDER * unit, _SLOPE_VARIANCE)
+
+
+@inlined
 def _widen(pool: Any, coefficient: int, variance: float, most: float) -> None:
-    pool.covariance[coefficient, coefficient] += clip(
-        most - pool.covariance[coefficient, coefficient], 0.0, variance
-    )
+    room = most - pool.covariance[coefficient, coefficient]
+    pool.covariance[coefficient, coefficient] += clip(room, 0.0, variance)
 
 
 @inlined

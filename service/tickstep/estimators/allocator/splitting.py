@@ -22,6 +22,9 @@ _QUOTIENT_ERROR = 2.0**-50
 _PARTS_OF_A_LOT = 2.0**20
 # In lots. Any claim of 1 or more already beats every remainder.
 _HIGHEST_CLAIM = 2.0
+# Smaller orders save up for probes as if they had this many lots. More finds a revived pool sooner, and
+# wastes more whole orders on a dead one.
+_FEWEST_LOTS_FOR_PROBES = 4.0
 _SMALLEST_FLOAT = 5e-324
 
 
@@ -109,7 +112,9 @@ def _deal_lots(
         due = _in_parts(shares[pool] * count)
         lots[pool] = max(np.floor(due), least) if is_open[pool] else 0.0
         left -= lots[pool]
-        saved = pool_totals[pool].idle * min(shares[pool], probe) * count if lots[pool] == 0 else 0.0
+        saved = pool_totals[pool].idle * min(shares[pool], probe) * max(count, _FEWEST_LOTS_FOR_PROBES)
+        if lots[pool] > 0:
+            saved = 0.0
         claim = clip(_in_parts((due - lots[pool]) * worths[pool] + saved), 0.0, _HIGHEST_CLAIM)
         claims[pool] = claim if is_open[pool] else -1.0
 
