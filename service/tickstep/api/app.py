@@ -11,7 +11,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.routing import Match
 from starlette.types import ASGIApp
 
-from tickstep.api import routes
+from tickstep.api import dashboard, routes, uploads
 from tickstep.api.gate import Gate
 from tickstep.api.openapi import build_openapi
 from tickstep.api.replies import as_problem, problem_reply
@@ -44,7 +44,9 @@ def build_app(service: Service) -> ASGIApp:
     )
     app.state.service = service
     app.include_router(routes.estimators)
+    app.include_router(uploads.router)
     app.include_router(routes.operation)
+    app.include_router(dashboard.router)
     app.openapi = functools.cache(lambda: build_openapi(app))  # type: ignore[method-assign]
     for error in (Problem, HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(error, _answer_error)

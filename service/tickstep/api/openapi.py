@@ -112,7 +112,11 @@ def _schemas() -> dict[str, Schema]:
     for name in ("Document", "Receipt"):
         found[name]["properties"]["estimate"]["anyOf"] = [*any_of(estimates), {"type": "null"}]
     found["Document"]["properties"]["config"] |= _ref("Config")
-    step = {"type": "object", "properties": {"step": {"type": "integer"}}, "required": ["step"]}
+    step = {
+        "type": "object",
+        "properties": {"step": {"type": "integer", "description": "The step that the decision was made at."}},
+        "required": ["step"],
+    }
     for reference in any_of(decisions):
         decision = found[reference["$ref"].rpartition("/")[2]]
         decision["properties"] = step["properties"] | decision["properties"]

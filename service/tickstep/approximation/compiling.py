@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,13 +29,23 @@ def inlined(function: F) -> F:
 
 def _compiled(function: F, inline: str) -> F:
     # numba names its cache files after the function and watches only that function's own file, so a
-    # change to a piece in another file would leave stale machine code behind.
-    function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
+    # change to a piece or a constant in another file would leave stale machine code behind.
+    home = Path(inspect.getfile(function))
+    sources = sorted({*home.parent.glob("*.py"), *_files_called(function, {home}), Path(__file__)})
+    function.__qualname__ += "_" + hashlib.sha256(b"".join(map(_digest, sources))).hexdigest()[:10]
     compiler = numba.njit(cache=True, nogil=True, error_model="numpy", inline=inline)
     return cast(F, compiler(function))
 
 
+def _files_called(function: Callable[..., Any], found: set[Path]) -> set[Path]:
+    """The files of the kernels that the function's module imports, and of those that they import."""
+    for value in list(function.__globals__.values()):
+        if numba.extending.is_jitted(value) and (file := Path(inspect.getfile(value.py_func))) not in found:
+            found.add(file)
+            _files_called(value.py_func, found)
+    return found
+
+
 @functools.cache
-def _digest(folder: Path) -> str:
-    sources = sorted(folder.glob("*.py")) + sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:10]
+def _digest(source: Path) -> bytes:
+    return hashlib.sha256(source.read_bytes()).digest()

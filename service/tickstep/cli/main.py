@@ -1,12 +1,13 @@
 """The entry point. A command imports what is slow to load only when it runs."""
 
+import importlib.util
 import sys
 
 import typer
 
-from tickstep.cli import serve
 from tickstep.cli.failing import CommandFailed
 from tickstep.problems import CannotStart, Problem
+from tickstep_client import TickstepError
 
 app = typer.Typer(
     help="Tickstep keeps a trading desk's estimates live, one step per market datum.",
@@ -14,11 +15,15 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command()(serve.serve)
+# Each is a function in the module of the same name. A trailing underscore avoids a name of Python's own.
+_COMMANDS = "serve demo feed watch backtest create list_ show delete export import_ simulate reproduce"
+for _name in _COMMANDS.split():
+    if importlib.util.find_spec(f"tickstep.cli.{_name}"):
+        app.command(_name.rstrip("_"))(getattr(importlib.import_module(f"tickstep.cli.{_name}"), _name))
 
 
 def main() -> None:
     try:
         app(prog_name="tickstep")
-    except (CannotStart, CommandFailed, Problem) as error:
+    except (CannotStart, CommandFailed, Problem, TickstepError) as error:
         sys.exit(f"tickstep: {error}")

@@ -31,7 +31,7 @@ class Config(Model):
     """Its dump, less the fields that are None, is what users see and what is stored."""
 
     kind: str
-    history: int = Field(2000, ge=0, description="How many rows of history are kept.")
+    history: int = Field(2000, ge=0, description="How many rows of history are kept.", examples=[2000])
 
 
 class Datum(Model):

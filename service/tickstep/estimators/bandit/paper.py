@@ -19,6 +19,8 @@ class PaperBandit(Bandit):
         super().__init__(config)
         assert config.schedule is not None
         self._settings = (config.schedule.terms(), config.method == "penalised", config.seed)
+        if config.method == "penalised":
+            self.averaging_rate = None  # its slower steps rest on Lamberton and Pagès's own theorem
 
     def advance(self, state: State, batch: Batch) -> Steps:
         trace = self.blank_trace(batch)

@@ -1,0 +1,191 @@
+"""The client itself. The sync one runs this on a thread of its own."""
+
+import builtins
+import uuid
+from collections.abc import AsyncGenerator, Callable, Mapping
+from typing import Any, Self, cast
+from urllib.parse import quote
+
+import httpx
+
+from tickstep_client._encoding import to_body, to_json
+from tickstep_client._endpoint import PASSING_STATUSES, Backoff, Endpoint
+from tickstep_client._errors import Refused
+from tickstep_client._replies import Document, Receipt, TickReceipt, Update
+from tickstep_client._stream import AsyncStream
+from tickstep_client._subscription import updates
+
+
+class AsyncClient:
+    """`url` defaults to TICKSTEP_URL or this machine, and `token` to the strongest TICKSTEP_*TOKEN.
+
+    A lost connection, a 429 or a 503 is retried with backoff for `retry_seconds`, and then raises
+    `Unreachable`. Any other refusal raises `Refused` at once.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        token: str | None = None,
+        *,
+        timeout_seconds: float = 30.0,
+        retry_seconds: float = 60.0,
+    ) -> None:
+        self._endpoint = Endpoint(url, token, timeout_seconds, retry_seconds)
+        self._http = httpx.AsyncClient(headers=self._endpoint.headers, trust_env=self._endpoint.may_use_proxy)
+
+    @property
+    def url(self) -> str:
+        return self._endpoint.url
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        await self._http.aclose()
+
+    async def create(self, name: str, config: Mapping[str, Any]) -> Document:
+        """Create the estimator, unless it exists with this config."""
+        return cast(Document, await self._call("PUT", _path(name), config))
+
+    async def get(
+        self, name: str, *, after: int | None = None, wait_seconds: float | None = None
+    ) -> Document:
+        """With `after`, first wait until the step is another than that, for `wait_seconds` at most."""
+        wait = 30.0 if after is not None and wait_seconds is None else wait_seconds
+        return cast(Document, await self._call("GET", _path(name), after=after, wait=wait))
+
+    async def list(
+        self, prefix: str = "", *, on_unreadable: Callable[[str, str], None] | None = None
+    ) -> builtins.list[Document]:
+        """Every estimator, by name. `on_unreadable` gets the name of each damaged one, and what is wrong."""
+        documents: list[Document] = []
+        cursor = None
+        while True:
+            page = await self._call("GET", "/v1/estimators", prefix=prefix, cursor=cursor, limit=1000)
+            documents += page["estimators"]
+            if on_unreadable:
+                for name, detail in page.get("unreadable", {}).items():
+                    on_unreadable(name, detail)
+            if (cursor := page["next"]) is None:
+                return documents
+
+    async def delete(self, name: str) -> None:
+        await self._call("DELETE", _path(name))
+
+    async def post(
+        self,
+        name: str,
+        data: Any,
+        *,
+        key: str | None = None,
+        source: str | None = None,
+        offset: int | None = None,
+        trace: bool = False,
+    ) -> Receipt:
+        """Post a datum, a list of data, a dict of lists or arrays, or a data frame: all of it or none.
+
+        In a frame, the column `available.A` is `available["A"]`, and a pandas DatetimeIndex is `time`.
+        Give your own `key`, or `source` and `offset`, to count once across a restart of your program too.
+        """
+        options = {"source": source, "offset": offset, "trace": trace or None}
+        return cast(Receipt, await self._post(_path(name, "/data"), data, key, options))
+
+    async def ticks(
+        self, data: Any, *, key: str | None = None, source: str | None = None, offset: int | None = None
+    ) -> TickReceipt:
+        """Post ticks (`symbol`, `price`, `time`) to whoever follows them. Look at `refused` in the reply."""
+        return cast(
+            TickReceipt, await self._post("/v1/ticks", data, key, {"source": source, "offset": offset})
+        )
+
+    async def decide(self, name: str, question: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """What to do now: `{"volume": 1000}` gets an allocator's split, and nothing a bandit's arm."""
+        return cast(dict[str, Any], await self._call("POST", _path(name, "/decide"), question or {}))
+
+    async def history(
+        self, name: str, *, after: int | None = None, limit: int | None = None
+    ) -> dict[str, Any]:
+        """Columns, oldest first."""
+        reply = await self._call("GET", _path(name, "/history"), after=after, limit=limit)
+        return cast(dict[str, Any], reply["columns"])
+
+    async def snapshot(self, name: str, *, history: bool = False) -> dict[str, Any]:
+        return cast(dict[str, Any], await self._call("GET", _path(name, "/snapshot"), history=history))
+
+    async def restore(self, name: str, snapshot: Mapping[str, Any], *, replace: bool = False) -> Document:
+        return cast(Document, await self._call("PUT", _path(name, "/snapshot"), snapshot, replace=replace))
+
+    def stream(self, name: str | None = None, *, source: str | None = None, offset: int = 0) -> AsyncStream:
+        """A WebSocket that posts to that estimator or, with no name, ticks. Use it with `async with`.
+
+        With a `source`, `offset` is the number of its rows before the first that you will send.
+        """
+        return AsyncStream(self._endpoint, name, source, offset)
+
+    def subscribe(
+        self, name: str, *, on_connection: Callable[[bool], None] | None = None
+    ) -> AsyncGenerator[Update, None]:
+        """The current document, then the latest whenever it changes, until the estimator is deleted.
+
+        It reconnects for as long as it takes. `on_connection` is told when it is lost (False) and has been
+        made (True), so that an old number need not pass for a live one.
+        """
+        return updates(self._endpoint, name, on_connection)
+
+    async def _post(self, path: str, data: Any, key: str | None, options: dict[str, Any]) -> Any:
+        if key is None and options["source"] is None:
+            key = uuid.uuid4().hex
+        return await self._call("POST", path, to_body(data)[0], key, **options)
+
+    async def _call(
+        self, method: str, path: str, body: Any = None, key: str | None = None, **query: Any
+    ) -> Any:
+        headers = {b"Content-Type": b"application/json"} | ({b"Idempotency-Key": key.encode()} if key else {})
+        request = self._http.build_request(
+            method,
+            self.url + path,
+            content=None if body is None else to_json(body),
+            params={name: value for name, value in query.items() if value is not None},
+            headers=headers,
+            timeout=self._endpoint.timeout_seconds + (query.get("wait") or 0),
+        )
+        backoff = Backoff(self.url, self._endpoint.retry_seconds)
+        may_have_applied = False
+        while True:
+            try:
+                response = await self._http.send(request)
+            except httpx.LocalProtocolError:
+                raise ValueError(
+                    "a key must fit in an HTTP header: no line breaks, and no space at an end"
+                ) from None
+            except httpx.TransportError as error:
+                may_have_applied |= not isinstance(error, httpx.ConnectError)
+                await backoff.wait(error, key)
+                continue
+            if response.status_code in PASSING_STATUSES:
+                may_have_applied = True
+                await backoff.wait(_problem(response)["detail"], key)
+            elif response.status_code == 204 or (
+                method == "DELETE" and response.status_code == 404 and may_have_applied
+            ):
+                return None
+            elif response.is_success and "json" in response.headers.get("content-type", ""):
+                return response.json()
+            else:
+                raise Refused(_problem(response))
+
+
+def _path(name: str, rest: str = "") -> str:
+    # A dot is escaped too, or ".." would lead to another route.
+    return f"/v1/estimators/{quote(name, safe='').replace('.', '%2E')}{rest}"
+
+
+def _problem(response: httpx.Response) -> dict[str, Any]:
+    if response.headers.get("content-type") == "application/problem+json":
+        return cast(dict[str, Any], response.json())
+    detail = f"{response.url.netloc.decode()} answered {response.status_code}, and not as Tickstep would"
+    return {"status": response.status_code, "detail": detail}

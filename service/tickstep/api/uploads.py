@@ -1,0 +1,5 @@
+"""Reading a file that a page sends."""
+
+from fastapi import APIRouter
+
+router = APIRouter(prefix="/v1", tags=["files"])
