@@ -70,7 +70,7 @@ def _render(block: Heading | Paragraph | Table | go.Figure, index: int) -> str:
         case Table(header, rows):
             head, body = _row("th", header), "".join(_row("td", row) for row in rows)
             return f'<div class="table"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
-    figure = go.Figure(block).update_layout(template=_TEMPLATE)
+    figure = go.Figure(block).update_layout(template=_TEMPLATE, overwrite=True)
     # plotly escapes "<" in its JSON, so no label can close the script.
     drawing = figure.to_html(
         full_html=False,
