@@ -1,0 +1,157 @@
+/** The JavaScript client for Tickstep. Every post is keyed and retried, so it counts exactly once. */
+
+/** Fields whose names depend on the estimator's kind. */
+export type Fields = Record<string, any>;
+
+/** One datum, a list of data, or an object of arrays (typed ones too), which is sent as columns. */
+export type Data = Fields | readonly Fields[];
+
+/** An RFC 9457 problem document. */
+export interface Problem extends Fields {
+  status: number;
+  detail: string;
+}
+
+export interface Update {
+  name: string;
+  kind: string;
+  /** Changes when the estimator is made or restored; `step` may then fall. */
+  generation: string;
+  step: number;
+  /** When it last stepped, by the service's clock. ISO 8601, UTC. */
+  updated_at: string;
+  /** Null until there is something to say. */
+  estimate: Fields | null;
+  /** Each source's next offset. */
+  sources: Record<string, number>;
+}
+
+export interface EstimatorDocument extends Update {
+  config: Fields;
+  warnings?: string[];
+}
+
+export interface Receipt extends Update {
+  last_step: number;
+  late: number;
+  skipped: number;
+  duplicate: boolean;
+  trace?: Fields;
+}
+
+export interface TickReceipt {
+  moved: Record<string, number>;
+  late: Record<string, number>;
+  refused: Record<string, Problem>;
+  unfollowed: string[];
+  duplicate: boolean;
+}
+
+export interface PriceFile {
+  columns: Fields;
+  rows: number;
+  skipped: number;
+  /** What was chosen and left out, in sentences. */
+  notes: string[];
+  /** Post the columns under this source, and the same file counts once. */
+  source: string;
+}
+
+export interface ClientOptions {
+  token?: string;
+  /** For each attempt. 30 by default. */
+  timeoutSeconds?: number;
+  /** How long a lost connection, a 429 or a 503 is retried. 60 by default; 0 makes one attempt. */
+  retrySeconds?: number;
+}
+
+export interface Abortable {
+  /** Ends the call and its retries. An aborted post may have applied. */
+  signal?: AbortSignal;
+}
+
+/** Give your own `key`, or `source` and `offset`, to count once across a restart of your program too. */
+export interface Delivery extends Abortable {
+  key?: string;
+  source?: string;
+  offset?: number;
+}
+
+export class TickstepError extends Error {}
+
+/** The service said no, and sending the same again would not help. */
+export class Refused extends TickstepError {
+  constructor(problem: Problem);
+  problem: Problem;
+  status: number;
+  detail: string;
+}
+
+/** The retries ran out. A post may have applied: repeat it under `key`, which was its key. */
+export class Unreachable extends TickstepError {
+  constructor(message: string, key?: string, status?: number);
+  key: string | undefined;
+  /** Of the last attempt, if it was answered. 503 means that the service is up and Redis is not. */
+  status: number | undefined;
+}
+
+/** `get`, `list` and `history` send the last ETag, so polling them is cheap while nothing changes. */
+export class Client {
+  /** `url` defaults to the page's origin in a browser, and to http://127.0.0.1:8000 elsewhere. */
+  constructor(url?: string | URL, options?: ClientOptions);
+  readonly url: string;
+
+  /** The service's clock in epoch milliseconds, to about a second. This machine's until the first reply. */
+  now(): number;
+
+  /** Create the estimator, unless it exists with this config. */
+  create(name: string, config: Fields, options?: Abortable): Promise<EstimatorDocument>;
+
+  /** With `after`, first wait until the step is another than that, for `waitSeconds` (30) at most. */
+  get(name: string, options?: Abortable & { after?: number; waitSeconds?: number }): Promise<EstimatorDocument>;
+
+  /** Every estimator, by name. `onUnreadable` gets the name of each damaged one, and what is wrong. */
+  list(
+    options?: Abortable & { prefix?: string; onUnreadable?: (name: string, detail: string) => void },
+  ): Promise<EstimatorDocument[]>;
+
+  delete(name: string, options?: Abortable): Promise<void>;
+
+  /** All of the data or none. NaN and Infinity are sent as they are, and refused by row and field. */
+  post(name: string, data: Data, options?: Delivery & { trace?: boolean }): Promise<Receipt>;
+
+  /** Post ticks (`symbol`, `price`, `time`) to whoever follows them. Look at `refused` in the reply. */
+  ticks(data: Data, options?: Delivery): Promise<TickReceipt>;
+
+  /** What to do now: `{volume: 1000}` gets an allocator's split, and nothing a bandit's arm. */
+  decide(name: string, question?: Fields, options?: Abortable): Promise<Fields>;
+
+  /** Columns, oldest first. */
+  history(name: string, options?: Abortable & { after?: number; limit?: number }): Promise<Fields>;
+
+  historyCsv(name: string, options?: Abortable & { after?: number; limit?: number }): Promise<string>;
+
+  /** JSON, as text: parsing it in JavaScript would round the state's 64-bit integers. */
+  snapshot(name: string, options?: Abortable & { history?: boolean }): Promise<string>;
+
+  restore(name: string, snapshot: string, options?: Abortable & { replace?: boolean }): Promise<EstimatorDocument>;
+
+  /**
+   * Have the service read a price file. Nothing is stored. An ambiguous file is `Refused` with
+   * `problem.option` and `problem.choices`: call again with `answers: {[option]: choice}`.
+   */
+  readFile(
+    file: Blob | ArrayBuffer | Uint8Array | string,
+    options?: Abortable & { answers?: Record<string, string> },
+  ): Promise<PriceFile>;
+
+  /**
+   * The current document, then the latest whenever it changes, until the estimator is deleted or `signal`
+   * aborts. It reconnects for as long as it takes. `onConnection` is told when the connection is lost
+   * (false) and has been made (true), so that an old number need not pass for a live one.
+   */
+  subscribe(
+    name: string,
+    options?: Abortable & { onConnection?: (isConnected: boolean) => void },
+  ): AsyncGenerator<EstimatorDocument, void, void>;
+}

@@ -1,0 +1,84 @@
+// An estimator's charts, and the controls that they share.
+
+import { Chart } from "./chart.js";
+import { element, select, setShown } from "./dom.js";
+import { newest, suitsTimeAxis } from "./history.js";
+import { kindOf } from "./kinds/table.js";
+
+const SPANS = [
+  [Infinity, "all"],
+  [1000, "last 1,000"],
+  [250, "last 250"],
+  [50, "last 50"],
+];
+const AXES = [
+  ["auto", "automatic"],
+  ["time", "time (UTC)"],
+  ["step", "step"],
+];
+
+export class ChartStack {
+  #charts = [];
+  #estimator;
+  #columns;
+  #span = Infinity;
+  #axis = "auto";
+  #suitsTime = true;
+  #redraw = () => this.#estimator && this.#draw();
+  #controls = element(
+    "div.controls.chart-controls",
+    {},
+    element("label", {}, "Rows", select(SPANS, Infinity, (span) => this.#choose(Number(span), this.#axis))),
+    element("label", {}, "Axis", select(AXES, "auto", (axis) => this.#choose(this.#span, axis))),
+    element("span.note", {}, "Drag across a chart to zoom."),
+  );
+  #empty = element("p.panel.nothing", {}, "No history to chart yet.");
+  #panels = element("div.stack");
+  element = element("div.charts", {}, this.#empty, this.#panels, this.#controls);
+
+  constructor() {
+    addEventListener("themechange", this.#redraw);
+  }
+
+  show(estimator, columns) {
+    if (estimator.generation !== this.#estimator?.generation) {
+      this.#keep(0);
+      this.#suitsTime = true;
+    }
+    // Never back to time, or a borderline feed would flip the axis to and fro.
+    this.#suitsTime &&= suitsTimeAxis(columns.time);
+    this.#estimator = estimator;
+    this.#columns = columns;
+    this.#draw();
+  }
+
+  close() {
+    removeEventListener("themechange", this.#redraw);
+    this.#keep(0);
+  }
+
+  #choose(span, axis) {
+    this.#span = span;
+    this.#axis = axis;
+    for (const chart of this.#charts) chart.resetZoom();
+    this.#draw();
+  }
+
+  #keep(amount) {
+    for (const chart of this.#charts.splice(amount)) chart.close();
+  }
+
+  #draw() {
+    const columns = newest(this.#columns, this.#span);
+    const plots = columns.step.length ? kindOf(this.#estimator).charts(this.#estimator, columns) : [];
+    const isTime = this.#axis === "time" || (this.#axis === "auto" && this.#suitsTime);
+    const x = isTime ? columns.time.map((time) => time.replace("Z", "").slice(0, 23)) : columns.step;
+    this.#keep(plots.length);
+    plots.forEach((plot, index) => {
+      if (!this.#charts[index]) this.#panels.append((this.#charts[index] = new Chart()).element);
+      this.#charts[index].show({ ...plot, x, isTime });
+    });
+    setShown(this.#empty, plots.length === 0);
+    setShown(this.#controls, plots.length > 0);
+  }
+}

@@ -1,0 +1,112 @@
+// One estimator's line in the overview.
+
+import { element, patch, setAttribute, setText } from "./dom.js";
+import { NONE, count, duration } from "./format.js";
+import { ageSeconds, lagSeconds, showStatus, statusOf } from "./freshness.js";
+import { kindOf } from "./kinds/table.js";
+import { pageOf, trafficLight } from "./labels.js";
+import { sparkline } from "./trends.js";
+
+/** Class and heading. */
+export const COLUMNS = [
+  ["name", "Name"],
+  ["about", "Kind"],
+  ["value", "Estimate"],
+  ["caption", "Of"],
+  ["trend", "Trend"],
+  ["zone", "Backtest"],
+  ["step", "Step"],
+  ["age", "Last datum"],
+  ["feed", "Feed"],
+];
+
+// A row that simply vanished could go unnoticed.
+const DELETED_SHOWN_MS = 60_000;
+
+export class Row {
+  estimator;
+  fate;
+  lag = 0;
+  status;
+  zone;
+  #deletedAt;
+  #cells = Object.fromEntries(COLUMNS.map(([name]) => [name, element(`td.${name}`)]));
+  #status = element("span.status");
+
+  constructor(name) {
+    this.name = name;
+    this.link = element("a", { href: pageOf(name), title: name }, name);
+    this.#cells.name.append(this.link);
+    this.#cells.feed.append(this.#status);
+    this.element = element("tr", {}, Object.values(this.#cells));
+  }
+
+  get isLongGone() {
+    return this.fate === "deleted" && performance.now() - this.#deletedAt > DELETED_SHOWN_MS;
+  }
+
+  get needsAttention() {
+    return !["live", "empty"].includes(this.status) || ["yellow", "red"].includes(this.zone);
+  }
+
+  matches(words) {
+    const { about, zone } = this.#cells;
+    const parts = [this.name, this.estimator?.kind, about.textContent, zone.textContent, this.#status.textContent];
+    const text = parts.join(" ").toLowerCase();
+    return words.every((word) => text.includes(word));
+  }
+
+  show(estimator) {
+    const isSameGeneration = !this.fate && estimator.generation === this.estimator?.generation;
+    if (isSameGeneration && estimator.step === this.estimator.step) return;
+    if (!isSameGeneration) this.#clear();
+    this.estimator = estimator;
+    this.fate = undefined;
+    const kind = kindOf(estimator);
+    const headline = estimator.estimate ? kind.headline(estimator) : { value: NONE, caption: "no estimate yet" };
+    this.zone = estimator.estimate ? kind.zone?.(estimator) : undefined;
+    this.#write("about", kind.describe(estimator));
+    this.#write("value", headline.value);
+    this.#write("caption", headline.caption);
+    setText(this.#cells.step, count(estimator.step));
+    patch(this.#cells.zone, this.zone ? [trafficLight(this.zone)] : []);
+  }
+
+  /** `columns` were fetched after `estimator`. */
+  showTrend(estimator, columns) {
+    if (this.fate || estimator.generation !== this.estimator.generation) return;
+    this.lag = lagSeconds(estimator, columns);
+    patch(this.#cells.trend, [sparkline(kindOf(estimator).trend(this.estimator, columns))]);
+  }
+
+  showUnreadable(detail) {
+    this.fate = "unreadable";
+    this.#clear();
+    this.#write("about", detail);
+  }
+
+  showDeleted() {
+    if (this.fate === "deleted") return;
+    this.fate = "deleted";
+    this.#deletedAt = performance.now();
+    this.#clear();
+  }
+
+  paint(now, isLive) {
+    this.status = statusOf(this, now, isLive);
+    setAttribute(this.element, "data-status", this.status);
+    showStatus(this.#status, this.status);
+    setText(this.#cells.age, !this.fate && this.estimator.step ? duration(ageSeconds(this.estimator, now)) : NONE);
+  }
+
+  #write(column, text) {
+    setText(this.#cells[column], text);
+    setAttribute(this.#cells[column], "title", text);
+  }
+
+  #clear() {
+    for (const column of ["value", "caption", "trend", "zone", "step"]) this.#write(column, "");
+    this.zone = undefined;
+    this.lag = 0;
+  }
+}

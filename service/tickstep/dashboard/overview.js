@@ -1,0 +1,156 @@
+// The table of all estimators.
+
+import { byId, element, patch, select, setShown, setText } from "./dom.js";
+import { count, counted } from "./format.js";
+import { staleAfterControl } from "./freshness.js";
+import { isSimulated } from "./labels.js";
+import { COLUMNS, Row } from "./overview-row.js";
+import { session } from "./session.js";
+import { Trends } from "./trends.js";
+import { welcome } from "./welcome.js";
+
+const SHOWN = [
+  ["all", "all"],
+  ["attention", "needing attention"],
+];
+
+export class Overview {
+  #rows = new Map();
+  #trends = new Trends();
+  #lastPaint = [];
+  #shown = "all";
+  #filter = element("input", {
+    type: "search",
+    placeholder: "Filter by name, kind or state  ( / )",
+    "aria-label": "Filter",
+    oninput: () => this.paint(...this.#lastPaint),
+    onkeydown: (event) => event.key === "Enter" && this.#links()[0]?.click(),
+  });
+  #summary = element("p.summary");
+  #body = element("tbody");
+  #noMatch = element("p.nothing", { hidden: true }, "No estimator matches.");
+  #welcome = element("div", { hidden: true });
+  #listing = element(
+    "section",
+    { hidden: true, onkeydown: (event) => this.#moveFocus(event) },
+    element(
+      "div.controls",
+      {},
+      element("h1", {}, "Estimators"),
+      this.#summary,
+      this.#filter,
+      element("label", {}, "Show", select(SHOWN, "all", (shown) => this.#show(shown))),
+      staleAfterControl(),
+    ),
+    element(
+      "div.panel",
+      {},
+      element(
+        "table.overview",
+        {},
+        element("thead", {}, element("tr", {}, COLUMNS.map(([name, text]) => element(`th.${name}`, {}, text)))),
+        this.#body,
+      ),
+      this.#noMatch,
+    ),
+  );
+  element = element("div", {}, this.#welcome, this.#listing);
+
+  async poll(signal) {
+    const unreadable = new Map();
+    const onUnreadable = (name, detail) => unreadable.set(name, detail);
+    const estimators = await session.poller.list({ onUnreadable, signal });
+    signal.throwIfAborted();
+    const listed = new Set([...estimators.map(({ name }) => name), ...unreadable.keys()]);
+    for (const estimator of estimators) this.#rowOf(estimator.name).show(estimator);
+    for (const [name, detail] of unreadable) this.#rowOf(name).showUnreadable(detail);
+    for (const [name, row] of this.#rows) if (!listed.has(name)) row.showDeleted();
+    this.#placeNewRows();
+    if (this.#rows.size === 0) patch(this.#welcome, [welcome()]);
+    this.#trends.refresh();
+  }
+
+  paint(now, isLive) {
+    this.#lastPaint = [now, isLive];
+    const words = this.#filter.value.toLowerCase().split(/\s+/);
+    const tally = { all: 0, shown: 0, stale: 0, red: 0, unreadable: 0 };
+    let hasSimulated = false;
+    for (const [name, row] of this.#rows) {
+      if (row.isLongGone) {
+        this.#remove(name, row);
+        continue;
+      }
+      row.paint(now, isLive);
+      const isShown = row.matches(words) && (this.#shown === "all" || row.needsAttention);
+      setShown(row.element, isShown);
+      hasSimulated ||= isSimulated(name);
+      tally.shown += isShown;
+      tally.all += row.status !== "deleted";
+      tally.stale += row.status === "stale";
+      tally.unreadable += row.status === "unreadable";
+      tally.red += row.zone === "red" && !row.fate;
+    }
+    const alarms = ["stale", "red", "unreadable"].filter((what) => tally[what]);
+    const alarm = alarms.map((what) => `${count(tally[what])} ${what}`).join(" · ");
+    const total = `${tally.shown < tally.all ? `${count(tally.shown)} of ` : ""}${counted(tally.all, "estimator")}`;
+    setText(this.#summary, alarm ? `${total} · ${alarm}` : total);
+    setShown(this.#noMatch, tally.shown === 0);
+    setShown(this.#listing, this.#rows.size > 0);
+    setShown(this.#welcome, this.#rows.size === 0);
+    setShown(byId("simulated"), hasSimulated);
+    return alarm;
+  }
+
+  focusFilter() {
+    this.#filter.select();
+  }
+
+  /** Whether there is such a row. */
+  focusRow(name) {
+    const row = this.#rows.get(name);
+    row?.link.focus();
+    return row?.link === document.activeElement;
+  }
+
+  #show(shown) {
+    this.#shown = shown;
+    this.paint(...this.#lastPaint);
+  }
+
+  #rowOf(name) {
+    if (!this.#rows.has(name)) {
+      this.#rows.set(name, new Row(name));
+      this.#trends.watch(this.#rows.get(name));
+    }
+    return this.#rows.get(name);
+  }
+
+  #remove(name, row) {
+    this.#rows.delete(name);
+    this.#trends.forget(row);
+    row.element.remove();
+  }
+
+  /** Rows already there are never moved, since moving one takes the focus from it. */
+  #placeNewRows() {
+    if (this.#body.childElementCount === this.#rows.size) return;
+    let next = null;
+    for (const name of [...this.#rows.keys()].sort().reverse()) {
+      const row = this.#rows.get(name).element;
+      if (!row.parentNode) this.#body.insertBefore(row, next);
+      next = row;
+    }
+  }
+
+  #links() {
+    return [...this.#body.querySelectorAll("tr:not([hidden]) a")];
+  }
+
+  #moveFocus(event) {
+    const move = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+    const stops = move ? [this.#filter, ...this.#links()] : [];
+    if (!stops.includes(event.target)) return;
+    event.preventDefault();
+    stops[stops.indexOf(event.target) + move]?.focus();
+  }
+}

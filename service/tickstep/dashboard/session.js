@@ -1,0 +1,35 @@
+// The token, and the clients that carry it.
+
+import { Client } from "./tickstep.js";
+
+const TOKEN_KEY = "tickstep.token";
+const POLL_TIMEOUT_SECONDS = 15;
+const RETRY_SECONDS = 20;
+
+/** The page's own folder, so that the dashboard works under a proxy's prefix. */
+export const serviceUrl = new URL(".", location.href).href.replace(/\/$/, "");
+
+/** `poller` fails at once, since a failure is news to show. `client` retries. */
+export const session = { token: "", poller: null, client: null };
+
+export function useToken(token) {
+  session.token = token;
+  session.poller = new Client(serviceUrl, { token, timeoutSeconds: POLL_TIMEOUT_SECONDS, retrySeconds: 0 });
+  session.client = new Client(serviceUrl, { token, retrySeconds: RETRY_SECONDS });
+  try {
+    if (token) sessionStorage.setItem(TOKEN_KEY, token);
+    else sessionStorage.removeItem(TOKEN_KEY);
+  } catch {
+    // Storage may be forbidden. The token then lasts as long as the page.
+  }
+}
+
+function storedToken() {
+  try {
+    return sessionStorage.getItem(TOKEN_KEY) ?? "";
+  } catch {
+    return "";
+  }
+}
+
+useToken(storedToken());
