@@ -6,9 +6,9 @@ from typing import Any, Literal, NamedTuple
 
 from tickstep.estimators.kind import Datum
 
-Shape = Literal["number", "label", "per_name"]
+Shape = Literal["number", "label", "per_name", "list"]
 
-_SHAPES: dict[str, Shape] = {"number": "number", "string": "label", "object": "per_name"}
+_SHAPES: dict[str, Shape] = {"number": "number", "string": "label", "object": "per_name", "array": "list"}
 
 
 class DatumField(NamedTuple):
@@ -16,6 +16,7 @@ class DatumField(NamedTuple):
     required: bool
     low: float  # both ends are allowed
     high: float
+    length: int = 0  # of a list
 
 
 @functools.cache
@@ -27,13 +28,18 @@ def fields_of(form: type[Datum]) -> dict[str, DatumField]:
         if name == "time":
             continue
         described = _without_null(described)
-        if described.get("type") not in _SHAPES:
-            raise TypeError(f"{form.__name__}.{name} must be a float, a str or a dict[str, float]")
-        shape = _SHAPES[described["type"]]
-        number = described["additionalProperties"] if shape == "per_name" else described
+        shape, length = _SHAPES.get(described.get("type")), described.get("maxItems", 0)
+        if shape is None or (shape == "list" and not 0 < length == described.get("minItems")):
+            raise TypeError(
+                f"{form.__name__}.{name} must be a float, a str, a dict[str, float] or a list[float] of "
+                "fixed length"
+            )
+        number = (
+            described["additionalProperties"] if shape == "per_name" else described.get("items", described)
+        )
         low = max(number.get("minimum", -math.inf), _beyond(number, "exclusiveMinimum", math.inf))
         high = min(number.get("maximum", math.inf), _beyond(number, "exclusiveMaximum", -math.inf))
-        fields[name] = DatumField(shape, name in schema.get("required", ()), low, high)
+        fields[name] = DatumField(shape, name in schema.get("required", ()), low, high, length)
     return fields
 
 

@@ -37,9 +37,10 @@ class Config(Model):
 class Datum(Model):
     """One form of a kind's datum.
 
-    A field is a number (`float`), a label (`str`) or a number per name (`dict[str, float]`), and may be
-    optional (`| None = None`). Give a number's range as `Field(ge=, gt=, le=, lt=)` and use no validators:
-    columns are checked against those bounds all at once. Other checks belong in `Estimator.advance`.
+    A field is a number (`float`), a label (`str`), a number per name (`dict[str, float]`) or a `list[float]`
+    of fixed length, and may be optional (`| None = None`). Give a number's range as `Field(ge=, gt=, le=,
+    lt=)` and use no validators: columns are checked against those bounds all at once. Other checks belong in
+    `Estimator.advance`.
     """
 
     time: SkipValidation[str | float | None] = Field(
@@ -55,6 +56,7 @@ class Batch(NamedTuple):
 
     A number is float64[n], NaN where absent. A label is int64[n], an index into `Estimator.names`, -1 where
     absent. A number per name is float64[n, names], NaN where a name, or the whole field, is absent.
+    A list is float64[n, length], NaN where absent.
     """
 
     columns: dict[str, NDArray[Any]]

@@ -43,7 +43,7 @@ def count_data(body: Any) -> int:
         leaves = column.items() if isinstance(column, Mapping) else [(None, column)]
         for key, leaf in leaves:
             place = path([name] if key is None else [name, key])
-            if not isinstance(leaf, list) and not (isinstance(leaf, np.ndarray) and leaf.ndim == 1):
+            if not isinstance(leaf, list) and not (isinstance(leaf, np.ndarray) and leaf.ndim >= 1):
                 raise Invalid(f"{place}: expected a list with one value per datum, got {quoted(leaf)}")
             lengths[place] = len(leaf)
     if not lengths:
@@ -120,6 +120,8 @@ class Reader:
             values = [row.get(name) for row in rows]
             if field.shape == "label":
                 columns[name] = self._labels(name, values)
+            elif field.shape == "list":
+                columns[name] = self._within_size(name, _lists(values, field)[0])
             else:
                 numbers = np.array(values, float) if field.shape == "number" else self._spread(name, values)
                 columns[name] = self._within_size(name, numbers)
@@ -160,6 +162,8 @@ class Reader:
                 continue
             if field.shape == "number":
                 numbers, suspects = _numbers(given[name], field)
+            elif field.shape == "list":
+                numbers, suspects = _lists(given[name], field)
             elif not isinstance(given[name], Mapping):
                 raise Invalid(f"{name}: expected an object with a list per name, got a list")
             else:
@@ -195,15 +199,17 @@ class Reader:
         too_large = np.abs(numbers) > largest
         if too_large.any():
             at = np.argwhere(too_large)[0]
-            place = path([name, *(list(self._indexes[name])[i] for i in at[1:])])
+            keys = list(self._indexes.get(name, range(self._fields[name].length)))
+            place = path([name, *(keys[i] for i in at[1:])])
             reason = f"{quoted(numbers[tuple(at)])} is too large; {self._limits.past('max_number')}"
             raise BadDatum(at[0], f"{place}: {reason}")
         return numbers
 
     def _absent(self, name: str, count: int) -> NDArray[Any]:
         shape = self._fields[name].shape
+        width = len(self._indexes[name]) if shape == "per_name" else self._fields[name].length
         column = np.empty(
-            (count, len(self._indexes[name])) if shape == "per_name" else count,
+            (count, width) if shape in ("per_name", "list") else count,
             np.int64 if shape == "label" else np.float64,
         )
         column.fill(-1 if shape == "label" else np.nan)
@@ -226,6 +232,22 @@ def _numbers(column: Any, field: DatumField) -> tuple[Floats, list[int]]:
     return numbers, np.flatnonzero(~fits).tolist()
 
 
+def _lists(column: Any, field: DatumField) -> tuple[Floats, list[int]]:
+    """Like `_numbers`, for a column with a list in each row."""
+    if isinstance(column, np.ndarray) and column.shape[1:] == (field.length,):
+        flat: Any = column.ravel()
+    else:
+        blank = [None] * field.length
+        cells = (_cell(column, row) for row in range(len(column)))
+        flat = [
+            number
+            for cell in cells
+            for number in (cell if isinstance(cell, list) and len(cell) == field.length else blank)
+        ]
+    numbers, suspects = _numbers(flat, field)
+    return numbers.reshape(-1, field.length), sorted({at // field.length for at in suspects})
+
+
 def _float_or_nan(value: Any) -> float:
     value = value.item() if isinstance(value, np.generic) else value
     return float(value) if type(value) in _PLAIN_NUMBERS and abs(value) < 1e308 else np.nan
@@ -235,4 +257,4 @@ def _cell(column: Any, row: int) -> Any:
     if isinstance(column, Mapping):
         return {key: _cell(leaf, row) for key, leaf in column.items()}
     value = column[row]
-    return value.item() if isinstance(value, np.generic) else value
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value

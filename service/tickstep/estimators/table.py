@@ -9,6 +9,8 @@ from tickstep.estimators.kind import Kind
 _BUILT_IN: list[str] = [
     "allocator",
     "bandit",
+    "capacity",
+    "correlation",
     "var",
 ]
 
