@@ -1,7 +1,7 @@
-/** The JavaScript client for Tickstep, for browsers and Node. tickstep.d.ts documents each call. */
+// The JavaScript client for Tickstep, for browsers and Node. tickstep.d.ts documents each call.
 
-/** @import * as Api from "./tickstep.js" */
 /**
+ * @import * as Api from "./tickstep.js"
  * @typedef {object} Call
  * @property {Record<string, unknown>} [query]
  * @property {any} [body]
@@ -25,7 +25,6 @@ export class TickstepError extends Error {
 
 export class Refused extends TickstepError {
   name = "Refused";
-
   /** @param {Api.Problem} problem */
   constructor(problem) {
     super(problem.detail);
@@ -37,7 +36,6 @@ export class Refused extends TickstepError {
 
 export class Unreachable extends TickstepError {
   name = "Unreachable";
-
   /** @param {string} message @param {string} [key] @param {number} [status] */
   constructor(message, key, status) {
     super(message);
@@ -296,18 +294,13 @@ export class Client {
   }
 }
 
-/** Replies by URL, of which the longest unused are dropped. */
+/** Replies by URL, of which the oldest are dropped. */
 class KeptReplies {
   /** @type {Map<string, {tag: string, text: string}>} */
   #replies = new Map();
   #characters = 0;
 
-  /** @param {string} url */
-  get(url) {
-    const reply = this.#replies.get(url);
-    if (reply) this.set(url, reply.tag, reply.text);
-    return reply;
-  }
+  get = (/** @type {string} */ url) => this.#replies.get(url);
 
   /** @param {string} url @param {string | null} tag @param {string} text */
   set(url, tag, text) {
@@ -328,7 +321,7 @@ class KeptReplies {
   }
 }
 
-/** A signal that aborts with the caller's, or when its time is up. Node 18 has no AbortSignal.any. */
+/** A signal that aborts with the caller's, or when its time is up. Unlike a timeout's, that can be put off. */
 class Attempt {
   #controller = new AbortController();
   /** @type {ReturnType<typeof setTimeout> | undefined} */
@@ -378,11 +371,8 @@ function problemOf({ headers, status }, text) {
   return { status, detail: `the server answered ${status}, and not as Tickstep would` };
 }
 
-function freshKey() {
-  // Node 18 has no global crypto, and a page on plain HTTP has no randomUUID.
-  const words = new Uint32Array(4).map(() => Math.random() * 2 ** 32);
-  return (globalThis.crypto?.getRandomValues(words) ?? words).join("-");
-}
+// A page on plain HTTP has no randomUUID.
+const freshKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
 
 /** @param {any} value @returns {boolean} */
 function holdsColumns(value) {
