@@ -11,6 +11,8 @@ const SPANS = [
   [250, "last 250"],
   [50, "last 50"],
 ];
+// Several rows to a pixel would blur into a band.
+const FIRST_SPAN = matchMedia("(max-width: 760px)").matches ? 250 : Infinity;
 const AXES = [
   ["auto", "automatic"],
   ["time", "time (UTC)"],
@@ -21,14 +23,14 @@ export class ChartStack {
   #charts = [];
   #estimator;
   #columns;
-  #span = Infinity;
+  #span = FIRST_SPAN;
   #axis = "auto";
   #suitsTime = true;
   #redraw = () => this.#estimator && this.#draw();
   #controls = element(
     "div.controls.chart-controls",
     {},
-    element("label", {}, "Rows", select(SPANS, Infinity, (span) => this.#choose(Number(span), this.#axis))),
+    element("label", {}, "Rows", select(SPANS, FIRST_SPAN, (span) => this.#choose(Number(span), this.#axis))),
     element("label", {}, "Axis", select(AXES, "auto", (axis) => this.#choose(this.#span, axis))),
     element("span.note", {}, "Drag across a chart to zoom."),
   );

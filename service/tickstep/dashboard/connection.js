@@ -27,7 +27,7 @@ export class Connection {
     document.addEventListener("visibilitychange", () => document.hidden || this.pollNow());
   }
 
-  /** A page has `poll(signal)`, which fetches, and `paint(now, isLive)`, which shows ages and states. */
+  /** A page has `poll(signal)`, which fetches, and `paint(now, connection)`, which shows ages and states. */
   follow(page) {
     this.#page = page;
     this.#startedAt = Date.now();
@@ -73,7 +73,7 @@ export class Connection {
     if (state === "locked" && !wasLocked) byId("token").focus();
     setText(byId("login-refusal"), this.#wasTokenRefused ? "The service does not know that token." : "");
     this.#paintOutage(state === "down", now, silence);
-    const alarm = this.#page.paint(now, state === "live");
+    const alarm = this.#page.paint(now, state);
     const title = [state === "down" ? "NOT LIVE" : alarm, this.#page.name, "Tickstep"].filter(Boolean).join(" · ");
     if (document.title !== title) document.title = title;
   }

@@ -1,12 +1,12 @@
 // One estimator: its figures, charts, tables and config.
 
 import { ChartStack } from "./chart-stack.js";
-import { byId, element, patch, setAttribute, setShown, setText } from "./dom.js";
+import { element, patch, setAttribute, setShown, setText } from "./dom.js";
 import { NONE, count, dateTime, duration } from "./format.js";
 import { ageSeconds, lagSeconds, showStatus, staleAfterControl, statusOf } from "./freshness.js";
 import { downloadHistory, extendedHistory } from "./history.js";
 import { kindOf } from "./kinds/table.js";
-import { isSimulated } from "./labels.js";
+import { labelSimulated } from "./labels.js";
 import { configPanel, figure, tablePanel } from "./panels.js";
 import { session } from "./session.js";
 import { Refused } from "./tickstep.js";
@@ -14,7 +14,7 @@ import { Refused } from "./tickstep.js";
 export class EstimatorPage {
   estimator;
   fate;
-  lag = 0;
+  lag;
   #refusal = "";
   #history = null;
   #charts = new ChartStack();
@@ -50,7 +50,7 @@ export class EstimatorPage {
       staleAfterControl(name),
       element("button", { type: "button", onclick: () => this.#download() }, "Download history (CSV)"),
     );
-    const title = [element("a", { href: "#/" }, "Estimators"), element("h1", {}, name), this.#status, this.#about];
+    const title = [element("a", { href: "#/" }, "Overview"), element("h1", {}, name), this.#status, this.#about];
     this.element = element(
       "article",
       {},
@@ -92,10 +92,10 @@ export class EstimatorPage {
     this.lag = lagSeconds(estimator, history.columns);
   }
 
-  paint(now, isLive) {
-    setShown(byId("simulated"), isSimulated(this.name));
+  paint(now, connection) {
+    labelSimulated([this.name]);
     if (!this.estimator && !this.fate) return "";
-    const status = statusOf(this, now, isLive);
+    const status = statusOf(this, now, connection);
     const age = this.estimator?.step ? duration(ageSeconds(this.estimator, now)) : "";
     const [alarm, explanation] = this.#noticeFor(status, age);
     setAttribute(this.element, "data-status", status);

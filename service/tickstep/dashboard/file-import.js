@@ -1,7 +1,7 @@
 // Turning a price file into a VaR tracker.
 
 import { session } from "./session.js";
-import { Refused } from "./tickstep.js";
+import { Refused, Unreachable } from "./tickstep.js";
 
 const CONFIG = { kind: "var", input: "price" };
 const ROWS_PER_POST = 20_000;
@@ -55,10 +55,10 @@ export async function feedTracker(fileName, { columns, rows, source }, onProgres
       outcome.seen += receipt.skipped;
       outcome.late += receipt.late;
     } catch (error) {
-      if (!(error instanceof Refused)) throw error;
-      // Part of a file would pass for all of it.
+      if (error instanceof Unreachable) throw new Error(`${error.message}. Add the file again to send the rest.`);
+      // Refused or cancelled. Part of a file would pass for all of it.
       if (isNew) await session.client.delete(name);
-      throw new Error(placed(error, columns, offset));
+      throw error instanceof Refused ? new Error(placed(error, columns, offset)) : error;
     }
   }
   return outcome;

@@ -16,6 +16,7 @@ const CHOICES = [
 
 const LABELS = {
   live: "Live",
+  checking: "Checking…",
   stale: "Stale",
   behind: "Old data",
   empty: "No data yet",
@@ -41,10 +42,13 @@ export function staleAfterControl(name = ALL) {
   const choices = name === ALL ? CHOICES : [[0, "default"], ...CHOICES];
   const chosen = name === ALL ? staleAfterSeconds(ALL) : (limits.get(name) ?? 0);
   const control = select(choices, chosen, (seconds) => {
-    if (Number(seconds)) limits.set(name, Number(seconds));
-    else limits.delete(name);
+    const stored = storedLimits(); // with what other tabs have set since
+    for (const known of [limits, stored]) {
+      if (Number(seconds)) known.set(name, Number(seconds));
+      else known.delete(name);
+    }
     try {
-      localStorage.setItem(STORAGE_KEY, JSON.stringify([...limits]));
+      localStorage.setItem(STORAGE_KEY, JSON.stringify([...stored]));
     } catch {
       // Storage may be forbidden. The limit then lasts as long as the page.
     }
@@ -65,13 +69,15 @@ export function lagSeconds(estimator, columns) {
   return (Date.parse(estimator.updated_at) - Date.parse(columns.time.at(-1))) / 1000 - horizon;
 }
 
-/** A key of LABELS. `fate` is "deleted" or "unreadable", if either. */
-export function statusOf({ estimator, fate, lag }, now, isLive) {
+/** A key of LABELS. `fate` is "deleted" or "unreadable", if either. `lag` is undefined until it is known. */
+export function statusOf({ estimator, fate, lag }, now, connection) {
   if (fate) return fate;
-  if (!isLive) return "unknown";
+  if (connection === "connecting") return "checking";
+  if (connection !== "live") return "unknown";
   if (estimator.step === 0) return "empty";
   const limit = staleAfterSeconds(estimator.name);
   if (ageSeconds(estimator, now) > limit) return "stale";
+  if (lag === undefined) return "checking";
   return lag > limit ? "behind" : "live";
 }
 

@@ -38,8 +38,10 @@ export function suitsTimeAxis(times) {
 export async function downloadHistory(name) {
   // A plain link could not carry the token.
   const text = await session.client.historyCsv(name);
+  // Excel reads a file without this mark as its own legacy encoding.
+  const mark = /[^\0-\x7f]/.test(text) ? "\ufeff" : "";
   const link = document.createElement("a");
-  link.href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
+  link.href = URL.createObjectURL(new Blob([mark, text], { type: "text/csv" }));
   link.download = `${name}.csv`;
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);

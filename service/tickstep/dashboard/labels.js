@@ -1,10 +1,15 @@
 // Labels that both pages use.
 
-import { element } from "./dom.js";
+import { byId, element, setShown, setText } from "./dom.js";
 
 const LIGHTS = { green: "Green", yellow: "Yellow", red: "Red" };
 
-export const isSimulated = (name) => name.startsWith("simulated-");
+/** For the estimators on the page. Real data beside the demo's must not be called simulated. */
+export function labelSimulated(names) {
+  const simulated = names.filter((name) => name.startsWith("simulated-")).length;
+  setShown(byId("simulated"), simulated > 0);
+  setText(byId("simulated"), simulated === names.length ? "simulated market" : "partly simulated");
+}
 
 export const pageOf = (name) => `#/${encodeURIComponent(name)}`;
 

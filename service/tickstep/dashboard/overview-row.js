@@ -12,7 +12,7 @@ export const COLUMNS = [
   ["name", "Name"],
   ["about", "Kind"],
   ["value", "Estimate"],
-  ["caption", "Of"],
+  ["caption", "Detail"],
   ["trend", "Trend"],
   ["zone", "Backtest"],
   ["step", "Step"],
@@ -26,7 +26,7 @@ const DELETED_SHOWN_MS = 60_000;
 export class Row {
   estimator;
   fate;
-  lag = 0;
+  lag;
   status;
   zone;
   #deletedAt;
@@ -46,7 +46,7 @@ export class Row {
   }
 
   get needsAttention() {
-    return !["live", "empty"].includes(this.status) || ["yellow", "red"].includes(this.zone);
+    return !["live", "checking", "empty"].includes(this.status) || ["yellow", "red"].includes(this.zone);
   }
 
   matches(words) {
@@ -92,8 +92,8 @@ export class Row {
     this.#clear();
   }
 
-  paint(now, isLive) {
-    this.status = statusOf(this, now, isLive);
+  paint(now, connection) {
+    this.status = statusOf(this, now, connection);
     setAttribute(this.element, "data-status", this.status);
     showStatus(this.#status, this.status);
     setText(this.#cells.age, !this.fate && this.estimator.step ? duration(ageSeconds(this.estimator, now)) : NONE);
@@ -107,6 +107,6 @@ export class Row {
   #clear() {
     for (const column of ["value", "caption", "trend", "zone", "step"]) this.#write(column, "");
     this.zone = undefined;
-    this.lag = 0;
+    this.lag = undefined;
   }
 }

@@ -1,9 +1,9 @@
 // The table of all estimators.
 
-import { byId, element, patch, select, setShown, setText } from "./dom.js";
+import { element, patch, select, setShown } from "./dom.js";
 import { count, counted } from "./format.js";
 import { staleAfterControl } from "./freshness.js";
-import { isSimulated } from "./labels.js";
+import { labelSimulated } from "./labels.js";
 import { COLUMNS, Row } from "./overview-row.js";
 import { session } from "./session.js";
 import { Trends } from "./trends.js";
@@ -36,7 +36,7 @@ export class Overview {
     element(
       "div.controls",
       {},
-      element("h1", {}, "Estimators"),
+      element("h1", {}, "Overview"),
       this.#summary,
       this.#filter,
       element("label", {}, "Show", select(SHOWN, "all", (shown) => this.#show(shown))),
@@ -67,37 +67,36 @@ export class Overview {
     for (const [name, row] of this.#rows) if (!listed.has(name)) row.showDeleted();
     this.#placeNewRows();
     if (this.#rows.size === 0) patch(this.#welcome, [welcome()]);
-    this.#trends.refresh();
+    this.#trends.afterPoll();
   }
 
-  paint(now, isLive) {
-    this.#lastPaint = [now, isLive];
+  paint(now, connection) {
+    this.#lastPaint = [now, connection];
     const words = this.#filter.value.toLowerCase().split(/\s+/);
-    const tally = { all: 0, shown: 0, stale: 0, red: 0, unreadable: 0 };
-    let hasSimulated = false;
+    const tally = { all: 0, shown: 0, stale: 0, old: 0, red: 0, unreadable: 0 };
     for (const [name, row] of this.#rows) {
       if (row.isLongGone) {
         this.#remove(name, row);
         continue;
       }
-      row.paint(now, isLive);
+      row.paint(now, connection);
       const isShown = row.matches(words) && (this.#shown === "all" || row.needsAttention);
       setShown(row.element, isShown);
-      hasSimulated ||= isSimulated(name);
       tally.shown += isShown;
       tally.all += row.status !== "deleted";
       tally.stale += row.status === "stale";
+      tally.old += row.status === "behind";
       tally.unreadable += row.status === "unreadable";
       tally.red += row.zone === "red" && !row.fate;
     }
-    const alarms = ["stale", "red", "unreadable"].filter((what) => tally[what]);
+    const alarms = ["stale", "old", "red", "unreadable"].filter((what) => tally[what]);
     const alarm = alarms.map((what) => `${count(tally[what])} ${what}`).join(" · ");
     const total = `${tally.shown < tally.all ? `${count(tally.shown)} of ` : ""}${counted(tally.all, "estimator")}`;
-    setText(this.#summary, alarm ? `${total} · ${alarm}` : total);
+    patch(this.#summary, [new Text(alarm ? `${total} · ` : total), element("strong", {}, alarm)]);
     setShown(this.#noMatch, tally.shown === 0);
     setShown(this.#listing, this.#rows.size > 0);
     setShown(this.#welcome, this.#rows.size === 0);
-    setShown(byId("simulated"), hasSimulated);
+    labelSimulated([...this.#rows.keys()]);
     return alarm;
   }
 

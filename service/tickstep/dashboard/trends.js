@@ -1,24 +1,29 @@
 // The overview's small charts. Only rows on screen get one, so their cost does not grow with the list.
+// The others are asked now and then for their newest row, whose time says whether their data is old.
 
 import { svgElement } from "./dom.js";
 import { session } from "./session.js";
 
 const POINTS = 120;
 const REFRESH_MS = 4000;
+const UNSEEN_REFRESH_MS = 60_000;
+const UNSEEN_PER_POLL = 30;
 const MOST_AT_ONCE = 3; // of a browser's six connections, so that the list never waits behind them
+const LEAST_RANGE = 0.1; // of the values' size, so that a settled estimate looks flat
 const [WIDTH, HEIGHT, MARGIN] = [120, 20, 2];
 
 export class Trends {
   #rows = new Map(); // by element
   #visible = new Set();
-  #asked = new WeakMap(); // for each row: when, and about which document
+  #asked = new WeakMap(); // for each row: when, about which document, and for how many points
   #inFlight = 0;
+  #unseenLeft = 0;
   #observer = new IntersectionObserver((entries) => {
     for (const { target, isIntersecting } of entries) {
       if (isIntersecting) this.#visible.add(target);
       else this.#visible.delete(target);
     }
-    this.refresh();
+    this.#refresh();
   });
 
   watch(row) {
@@ -32,33 +37,50 @@ export class Trends {
     this.#visible.delete(row.element);
   }
 
-  refresh() {
+  afterPoll() {
+    this.#unseenLeft = UNSEEN_PER_POLL;
+    this.#refresh();
+  }
+
+  #refresh() {
     if (document.hidden) return;
+    const room = () => MOST_AT_ONCE - this.#inFlight;
+    const visible = [...this.#visible].map((element) => this.#rows.get(element));
+    for (const row of this.#due(visible, POINTS, REFRESH_MS).slice(0, room())) this.#fetch(row, POINTS);
+    const unseen = [...this.#rows.values()].filter((row) => !this.#visible.has(row.element));
+    for (const row of this.#due(unseen, 1, UNSEEN_REFRESH_MS).slice(0, Math.min(room(), this.#unseenLeft))) {
+      this.#unseenLeft -= 1;
+      this.#fetch(row, 1);
+    }
+  }
+
+  /** The longest waiting first. */
+  #due(rows, points, refreshMs) {
+    const now = performance.now();
+    const isDue = (row) => {
+      if (!row || row.fate || !row.estimator.step) return false;
+      const asked = this.#asked.get(row);
+      if (!asked || asked.points < points) return true;
+      if (asked.estimator === row.estimator) return false;
+      return now - asked.at > (row.lag === undefined ? REFRESH_MS : refreshMs);
+    };
     const askedAt = (row) => this.#asked.get(row)?.at ?? 0;
-    const due = [...this.#visible].map((element) => this.#rows.get(element)).filter((row) => this.#isDue(row));
-    due.sort((one, other) => askedAt(one) - askedAt(other));
-    for (const row of due.slice(0, MOST_AT_ONCE - this.#inFlight)) this.#fetch(row);
+    return rows.filter(isDue).sort((one, other) => askedAt(one) - askedAt(other));
   }
 
-  #isDue(row) {
-    if (!row || row.fate || !row.estimator.step) return false;
-    const asked = this.#asked.get(row);
-    return !asked || (asked.estimator !== row.estimator && performance.now() - asked.at > REFRESH_MS);
-  }
-
-  async #fetch(row) {
-    const asked = { estimator: row.estimator, at: performance.now() };
+  async #fetch(row, points) {
+    const asked = { estimator: row.estimator, at: performance.now(), points };
     this.#asked.set(row, asked);
     this.#inFlight += 1;
     // The list's own poll reports failures.
-    const columns = await session.poller.history(row.name, { limit: POINTS }).catch(() => null);
+    const columns = await session.poller.history(row.name, { limit: points }).catch(() => null);
     this.#inFlight -= 1;
     if (!columns) {
       asked.estimator = null;
       return;
     }
-    row.showTrend(asked.estimator, columns);
-    this.refresh();
+    if (this.#asked.get(row) === asked) row.showTrend(asked.estimator, columns);
+    this.#refresh();
   }
 }
 
@@ -67,8 +89,10 @@ export function sparkline(column) {
   const box = { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", "aria-hidden": "true" };
   if (values.length < 2) return svgElement("svg", box);
   const [low, high] = [Math.min(...values), Math.max(...values)];
+  const middle = (low + high) / 2;
+  const range = Math.max(high - low, LEAST_RANGE * Math.abs(middle)) || 1;
   const points = values.map((value, index) => {
-    const height = high > low ? (value - low) / (high - low) : 0.5;
+    const height = 0.5 + (value - middle) / range;
     const [x, y] = [(WIDTH * index) / (values.length - 1), HEIGHT - MARGIN - height * (HEIGHT - 2 * MARGIN)];
     return `${x.toFixed(1)},${y.toFixed(1)}`;
   });

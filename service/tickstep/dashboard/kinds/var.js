@@ -10,7 +10,7 @@ function subject({ symbol, positions, input }) {
 }
 
 function unitOf(config) {
-  const unit = isFraction(config) ? "of the price" : config.positions ? "in money" : "in the data's unit";
+  const unit = isFraction(config) ? "as a part of the price" : config.positions ? "in money" : "in the data's unit";
   return `loss ${unit}, per ${config.horizon ? `${config.horizon} s` : "step"}`;
 }
 

@@ -1,0 +1,96 @@
+"""A browser and a service, with the few moves that the tests share."""
+
+import numpy as np
+from playwright.sync_api import expect
+
+from tickstep_client import Client
+
+PATIENCE_MS = 60_000  # to end a hang, not to measure
+
+# On a loaded machine a test could outlast the default limit.
+_SLOW_TO_GO_STALE = """
+if (location.protocol === "http:") localStorage["tickstep.stale-after"] ??= '[["*", 3600]]';
+"""
+_DROP = """([name, bytes]) => {
+  const dataTransfer = new DataTransfer();
+  dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
+  for (const type of ["dragover", "drop"]) {
+    document.body.dispatchEvent(new DragEvent(type, { dataTransfer, bubbles: true, cancelable: true }));
+  }
+}"""
+
+
+def prices(count):
+    return (100 * np.exp(np.random.default_rng(1).normal(0, 0.01, count).cumsum())).round(4).tolist()
+
+
+class Desk:
+    """Leaving its `with` block fails on a script error, a blocked resource or a request to another host."""
+
+    def __init__(self, browser, server, token=None):
+        self.server = server
+        self.client = Client(server.url, token)
+        self.requests = []
+        self._faults = []
+        self.page = browser.new_page(viewport={"width": 1280, "height": 800})
+        self.page.set_default_timeout(PATIENCE_MS)
+        self.page.add_init_script(_SLOW_TO_GO_STALE)
+        self.page.on("request", lambda request: self.requests.append(request.url))
+        self.page.on("pageerror", lambda error: self._faults.append(str(error)))
+        self.page.on("console", self._note)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.page.close()
+        with self.client:
+            for document in self.client.list():
+                self.client.delete(document["name"])
+        assert self._faults == []
+        assert [url for url in self.requests if not url.startswith(f"{self.server.url}/")] == []
+
+    def _note(self, message):
+        if message.type == "error" and not message.text.startswith("Failed to load resource"):
+            self._faults.append(message.text)
+
+    def add(self, name, config, columns=None):
+        """The estimator's document."""
+        self.client.create(name, config)
+        if columns:
+            self.client.post(name, {"columns": columns})
+        return self.client.get(name)
+
+    def add_tracker(self, name, count=300, **columns):
+        return self.add(name, {"kind": "var", "input": "price"}, {"price": prices(count), **columns})
+
+    def open(self, name=""):
+        self.page.goto(f"{self.server.url}/#/{name}")
+        return self.page
+
+    def row(self, name):
+        return self.page.locator("tbody tr").filter(has=self.page.get_by_role("link", name=name, exact=True))
+
+    def figure(self, label):
+        return self.page.locator(f".figures > div:has(dt:text-is('{label}')) > dd").first
+
+    def table(self, title):
+        """Its rows' cells, by the first."""
+        rows = self.page.locator(f"section:has(> h2:text-is('{title}')) tbody tr")
+        expect(rows.first).to_be_visible()
+        cells = rows.evaluate_all("rows => rows.map(row => [...row.cells].map(cell => cell.textContent))")
+        return {name: rest for name, *rest in cells}
+
+    def chart(self, title):
+        chart = self.page.get_by_role("img", name=f"Chart: {title}", exact=True)
+        expect(chart.locator(".trace").first).to_be_attached()
+        return chart
+
+    def lines(self, title):
+        """What plotly has drawn, by name."""
+        return dict(self.chart(title).evaluate("plot => plot.data.map(trace => [trace.name, trace.y])"))
+
+    def drop(self, name, content):
+        expect(self.page.locator("#connection")).to_have_text("Connected")
+        self.page.evaluate(_DROP, [name, list(content)])
+        return self.page.get_by_role("dialog")
