@@ -1,0 +1,1 @@
+"""The service with a simulated market, for a first look."""

@@ -1,0 +1,134 @@
+"""A simulated market that swings between calm and stress, and the estimators that follow it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tickstep.estimators.correlation.exact import exact_price
+from tickstep.innovations.laws import Floats
+from tickstep.innovations.sources import Ar1
+
+PERIOD_MS = 250
+
+_SYMBOLS = ("ACME", "BOLT", "CRUX")
+_USUAL_PRICES = np.array([182.0, 64.0, 27.0])
+_CALM_VOLATILITIES = np.array([0.004, 0.006, 0.009])  # per period
+_PULL = 0.002  # on log prices, so that a demo left running for days keeps sensible ones
+_TAIL_DEGREES = 6
+
+# Spells are short enough that a visitor sees a change within a minute or two.
+_CALM_PERIODS = (280, 420)
+_STRESS_PERIODS = (110, 170)
+_ONSET, _RECOVERY = 0.15, 0.03  # the part of the way that stress moves per period
+
+# Each pair is (calm, stress).
+_VOLATILITY_FACTOR = (1.0, 3.0)
+_CORRELATION = (0.25, 0.75)
+_PRODUCTIVITY = (1.1, 0.7)
+_POOL_DEPTHS = {"Aurora": (0.40, 0.50), "Basalt": (0.25, 0.30), "Cobalt": (0.20, 0.12), "Dune": (0.30, 0.05)}
+_SUCCESS_RATES = {"carry": (0.75, 0.2), "momentum": (0.4, 0.8), "value": (0.5, 0.4)}
+_MEDIAN_ORDER = 20_000
+
+_OPTION = {"spots": [100, 100], "volatilities": [0.3, 0.35], "rate": 0.04, "maturity": 1, "strike": 100}
+
+CONFIGS: dict[str, dict[str, Any]] = {
+    "simulated-acme-var": {"kind": "var", "symbol": "ACME", "level": 0.99},
+    "simulated-bolt-var": {"kind": "var", "symbol": "BOLT", "level": 0.975},
+    "simulated-crux-var": {"kind": "var", "symbol": "CRUX", "level": 0.95},
+    "simulated-book-var": {
+        "kind": "var",
+        "positions": {"ACME": 5_000, "BOLT": 12_000, "CRUX": -10_000},
+        "horizon": PERIOD_MS / 1000,
+    },
+    "simulated-long-run-var": {"kind": "var", "method": "stationary", "level": 0.95},
+    "simulated-dark-pools": {
+        "kind": "allocator",
+        "rebates": {"Aurora": 0.0002, "Basalt": 0.0003, "Cobalt": 0.0004, "Dune": 0.0006},
+        "lot": 100,
+    },
+    "simulated-strategies": {"kind": "bandit", "arms": list(_SUCCESS_RATES)},
+    "simulated-plant-capacity": {"kind": "capacity", "alpha": 0.8, "beta": 0.7, "cost": 0.5},
+    "simulated-implied-correlation": {"kind": "correlation", **_OPTION},
+}
+
+
+class Stretch(NamedTuple):
+    """What happened in some periods, as columns ready to post."""
+
+    ticks: dict[str, Any]
+    data: dict[str, dict[str, Any]]  # by the name of each estimator that follows no symbol
+
+
+class Market:
+    def __init__(self, seed: int = 0) -> None:
+        self._random = np.random.default_rng(seed)
+        self._is_stressed = False
+        self._spell_left = _CALM_PERIODS[0]
+        self._stress = 0.0
+        self._log_prices = np.zeros(len(_SYMBOLS))
+        self._liquidity = Ar1(coefficient=0.8, deviation=0.35).open(seed + 1, len(_POOL_DEPTHS))
+        self._productivity = Ar1(coefficient=0.7, deviation=0.35).open(seed + 2)
+        self._sentiment = Ar1(coefficient=0.97, deviation=0.03).open(seed + 3)
+
+    def advance(self, periods: range) -> Stretch:
+        """Period n is at n × PERIOD_MS since the epoch."""
+        count, times = len(periods), np.array(periods) * PERIOD_MS
+        stress = np.array([self._next_stress() for _ in periods])
+        correlation = _between(_CORRELATION, stress)
+        prices, returns = self._move_prices(stress, correlation)
+        ticks = {
+            "symbol": list(_SYMBOLS) * count,
+            "price": prices.ravel(),
+            "time": times.repeat(len(_SYMBOLS)),
+        }
+        rewards = {
+            arm: 1.0 * (self._random.random(count) < _between(rates, stress))
+            for arm, rates in _SUCCESS_RATES.items()
+        }
+        productivity = _between(_PRODUCTIVITY, stress) * np.exp(self._productivity(count)[:, 0])
+        quotes = exact_price(_OPTION, (correlation + self._sentiment(count)[:, 0]).clip(max=0.95))
+        data: dict[str, dict[str, Any]] = {
+            "simulated-long-run-var": {"loss": -returns.mean(axis=1)},
+            "simulated-dark-pools": self._orders(stress) | {"price": prices[:, 0]},
+            "simulated-strategies": {"rewards": rewards},
+            "simulated-plant-capacity": {"productivity": productivity},
+            "simulated-implied-correlation": {"price": quotes.round(3)},
+        }
+        return Stretch(ticks, {name: columns | {"time": times} for name, columns in data.items()})
+
+    def _next_stress(self) -> float:
+        """From 0 in a calm to 1 in a crisis. It comes faster than it goes."""
+        if self._spell_left == 0:
+            self._is_stressed = not self._is_stressed
+            shortest, longest = _STRESS_PERIODS if self._is_stressed else _CALM_PERIODS
+            self._spell_left = int(self._random.integers(shortest, longest))
+        self._spell_left -= 1
+        self._stress += _ONSET * (1 - self._stress) if self._is_stressed else -_RECOVERY * self._stress
+        return self._stress
+
+    def _move_prices(self, stress: Floats, correlation: Floats) -> tuple[Floats, Floats]:
+        shocks = self._random.standard_t(_TAIL_DEGREES, (len(stress), 1 + len(_SYMBOLS)))
+        shocks *= np.sqrt(1 - 2 / _TAIL_DEGREES)
+        shared = correlation[:, np.newaxis]
+        returns = np.sqrt(shared) * shocks[:, :1] + np.sqrt(1 - shared) * shocks[:, 1:]
+        returns *= np.outer(_between(_VOLATILITY_FACTOR, stress), _CALM_VOLATILITIES)
+        prices = np.empty_like(returns)
+        for period, move in enumerate(returns):
+            self._log_prices += move - _PULL * self._log_prices
+            prices[period] = _USUAL_PRICES * np.exp(self._log_prices)
+        return prices.round(3), returns
+
+    def _orders(self, stress: Floats) -> dict[str, Any]:
+        """In stress the pools with the best rebates dry up."""
+        volume = (_MEDIAN_ORDER * self._random.lognormal(0, 0.3, len(stress))).round(-2)
+        liquidity = _MEDIAN_ORDER * np.exp(self._liquidity(len(stress)))
+        available = {
+            pool: (_between(depths, stress) * size).round(-2)
+            for (pool, depths), size in zip(_POOL_DEPTHS.items(), liquidity.T, strict=True)
+        }
+        return {"volume": volume, "available": available}
+
+
+def _between(calm_and_stress: tuple[float, float], stress: Floats) -> Floats:
+    calm, stressed = calm_and_stress
+    return calm + (stressed - calm) * stress
