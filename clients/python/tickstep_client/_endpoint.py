@@ -1,9 +1,11 @@
 """Where the service is, and how patiently it is called."""
 
 import asyncio
+import contextlib
 import os
 import random
 import time
+from collections.abc import AsyncIterator
 from urllib.parse import urlsplit
 
 from websockets.asyncio.client import ClientConnection, connect
@@ -42,7 +44,16 @@ class Endpoint:
         self.timeout_seconds = timeout_seconds
         self.retry_seconds = retry_seconds
 
-    async def open_socket(self) -> ClientConnection:
+    @contextlib.asynccontextmanager
+    async def socket(self) -> AsyncIterator[ClientConnection]:
+        connection = await self._connect()
+        try:
+            async with connection:
+                yield connection
+        finally:
+            connection.transport.abort()  # in case the closing handshake was cancelled
+
+    async def _connect(self) -> ClientConnection:
         try:
             return await connect(
                 f"ws{self.url.removeprefix('http')}/v1/ws",

@@ -102,7 +102,7 @@ class AsyncStream:
                 await self._has_unsent.wait()
             reason: object
             try:
-                async with await self._endpoint.open_socket() as socket:
+                async with self._endpoint.socket() as socket:
                     self._unsent = self._unanswered.copy()
                     writing = asyncio.create_task(self._write(socket))
                     try:

@@ -47,7 +47,7 @@ async def _listen(
     is_connected: bool | None = None
     while True:
         with contextlib.suppress(*SOCKET_FAILURES):
-            async with await endpoint.open_socket() as socket:
+            async with endpoint.socket() as socket:
                 await socket.send(json.dumps({"op": "subscribe", "name": name}))
                 async for text in socket:
                     frame: Any = json.loads(text)

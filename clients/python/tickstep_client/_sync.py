@@ -1,6 +1,7 @@
 """The async client, run on a thread of its own, so that streams and subscriptions work between calls."""
 
 import asyncio
+import concurrent.futures
 import contextlib
 import functools
 import threading
@@ -15,38 +16,47 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
+class _Closed(RuntimeError):
+    def __init__(self) -> None:
+        super().__init__("this client is closed, or was made before a fork")
+
+
 class _LoopThread:
     def __init__(self) -> None:
+        self._is_stopping = False
+        self._admitting = threading.Lock()  # a call that slipped in behind `stop` would never be answered
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="tickstep-client", daemon=True)
         self._thread.start()
 
-    @property
-    def is_running(self) -> bool:
-        return not self._loop.is_closed() and self._thread.is_alive()
-
-    def run(self, call: Callable[[], Awaitable[T]]) -> T:
-        if not self.is_running:
-            raise RuntimeError("this client is closed, or was made before a fork")
-
+    def run(self, call: Callable[[], Awaitable[T]], *, is_last: bool = False) -> T:
         async def awaited() -> T:
             return await call()
 
-        future = asyncio.run_coroutine_threadsafe(awaited(), self._loop)
+        if not self._thread.is_alive():
+            raise _Closed
+        with self._admitting:
+            if self._is_stopping:
+                raise _Closed
+            self._is_stopping = is_last
+            future = asyncio.run_coroutine_threadsafe(awaited(), self._loop)
         try:
             return future.result()
+        except concurrent.futures.CancelledError:
+            raise _Closed from None
         finally:
             future.cancel()  # after Ctrl-C
 
-    def stop(self) -> None:
+    def stop(self, close: Callable[[], Awaitable[None]]) -> None:
         async def end_the_rest() -> None:
             tasks = asyncio.all_tasks() - {asyncio.current_task()}
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
             await self._loop.shutdown_asyncgens()
+            await close()
 
-        self.run(end_the_rest)
+        self.run(end_the_rest, is_last=True)
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()
@@ -107,9 +117,9 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        if self._thread.is_running:
-            self._thread.run(self._inner.close)
-            self._thread.stop()
+        """Other threads' subscriptions end, and their calls raise `RuntimeError`."""
+        with contextlib.suppress(_Closed):
+            self._thread.stop(self._inner.close)
 
     create = _blocking(AsyncClient.create)
     get = _blocking(AsyncClient.get)
@@ -134,6 +144,8 @@ class Client:
         try:
             while (update := self._thread.run(lambda: anext(updates, None))) is not None:
                 yield update
+        except _Closed:
+            return
         finally:
             # After Ctrl-C, the cancelled step is already closing the generator.
             with contextlib.suppress(RuntimeError):

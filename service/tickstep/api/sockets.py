@@ -51,7 +51,7 @@ class Session:
         self._subscriptions: dict[str, Subscription] = {}
         self._news: dict[str, None] = {}
         self._has_news = asyncio.Event()
-        self._close_code = _SERVICE_RESTART
+        self._close_code: int | None = None
 
     async def run(self) -> None:
         self._reader = asyncio.create_task(self._read())
@@ -61,7 +61,7 @@ class Session:
             with self._service.streaming(self._reader.cancel):
                 await asyncio.wait([self._reader])
                 await self._all_answered()
-                await self._write({"type": "websocket.close", "code": self._close_code})
+                await self._write({"type": "websocket.close", "code": self._close_code or _SERVICE_RESTART})
         finally:
             deadline.cancel()
             for task in (self._reader, *writers):
@@ -89,7 +89,8 @@ class Session:
 
     async def _read(self) -> None:
         taken = 0
-        while not self._stream.is_broken and not self._service.is_closing:
+        # Cancelling is not enough: it takes effect only once no frame is ready.
+        while not (self._close_code or self._stream.is_broken or self._service.is_closing):
             message = await self._receive()
             if message["type"] != "websocket.receive":
                 return
