@@ -4,11 +4,14 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # For example: make run ARGS="--port 8001"
 ARGS ?=
 
-.PHONY: run test lint bench
+.PHONY: run demo test lint bench
 
 run: .venv/has-service
 	@echo "For the tickstep command in another shell: . $(BIN)/activate"
 	@exec $(BIN)/tickstep serve $(ARGS)
+
+demo: .venv/has-service
+	@exec $(BIN)/tickstep demo $(ARGS)
 
 # The kernels are compiled first, or each test process would compile them again.
 test: lint

@@ -110,21 +110,25 @@ class Server:
     def valkey(self):
         return wait_for(lambda: self.children("valkey-server"))[0]
 
+    @property
+    def embedded_socket(self):
+        return (self.folder / "tickstep-data" / "valkey.lock").read_text()
+
     def embedded_redis(self):
-        path = (self.folder / "tickstep-data" / "valkey.lock").read_text()
-        return redis.Redis(unix_socket_path=path)
+        return redis.Redis(unix_socket_path=self.embedded_socket)
 
 
 class RedisServer:
-    """An outside Redis that syncs every write, running within a `with` block."""
+    """An outside Redis, running within a `with` block. A durable one syncs every write."""
 
-    def __init__(self, folder, *arguments, binary=None, password=None):
+    def __init__(self, folder, *arguments, binary=None, password=None, is_durable=True):
         folder.mkdir(parents=True, exist_ok=True)
         self.folder = folder
         self.port = free_port()
         self.url = f"redis://{f':{password}@' if password else ''}127.0.0.1:{self.port}"
         self.client = redis.Redis(port=self.port, host="127.0.0.1", password=password, retry=None, protocol=2)
-        settings = f"--bind 127.0.0.1 --port {self.port} --appendonly yes --appendfsync always --logfile log"
+        settings = f"--bind 127.0.0.1 --port {self.port} --logfile log"
+        settings += " --appendonly yes --appendfsync always" if is_durable else ""
         login = ["--requirepass", password] if password else []
         self._command = [
             *map(str, (binary or valkey_binary(), *settings.split(), "--save", "", *login, *arguments))

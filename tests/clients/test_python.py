@@ -1,0 +1,156 @@
+"""The Python client. Its retries under faults are tested by the load in tests/faults.py."""
+
+import asyncio
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import tickstep
+from tests.processes import Server, free_port, wait_for
+from tests.service.calling import PAPER, POOLS, VAR, losses
+from tickstep_client import AsyncClient, Client, Refused, Unreachable
+
+LOSSES = np.array([0.5, -1.0, 2.0])
+DAYS = pd.date_range("1962-01-02", periods=3)  # so early that nanoseconds would pass for another unit
+
+
+@pytest.fixture
+def client(server):
+    with Client(server.url) as opened:
+        yield opened
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"loss": LOSSES, "time": DAYS.to_numpy()},
+        {"columns": {"loss": list(LOSSES), "time": list(DAYS)}},
+        [
+            {"loss": np.float32(loss), "time": day.to_datetime64()}
+            for loss, day in zip(LOSSES, DAYS, strict=True)
+        ],
+        np.rec.fromarrays([LOSSES, DAYS.to_numpy()], names="loss,time"),
+        pd.DataFrame({"loss": LOSSES}, DAYS.tz_localize("UTC").tz_convert("Asia/Tokyo")),
+        pd.Series(LOSSES, DAYS, name="loss"),
+        pl.DataFrame({"loss": LOSSES, "time": DAYS.to_numpy()}),
+    ],
+    ids=["arrays", "columns", "scalars", "records", "pandas", "series", "polars"],
+)
+def test_arrays_and_frames_arrive_with_their_times(client, name, data):
+    client.create(name, VAR)
+    assert client.post(name, data)["step"] == 3
+    history = client.history(name)
+    assert history["loss"] == LOSSES.tolist()
+    assert history["time"] == [f"1962-01-0{day}T00:00:00.000Z" for day in (2, 3, 4)]
+
+
+def test_every_route_has_a_method(client, name):
+    client.create(name, POOLS)
+    frame = pd.DataFrame({"volume": [100, 200], "available.A": [5, 5], "available.B": [90, 90]})
+    reply = client.post(name, frame, trace=True)
+    assert reply["estimate"] == tickstep.replay(POOLS, frame).estimate
+    assert len(reply["trace"]["saving"]) == 2
+    assert sum(client.decide(name, {"volume": 70})["sent"].values()) == 70
+    assert client.restore(f"{name}.copy", client.snapshot(name))["step"] == 2
+    assert [each["name"] for each in client.list(name)] == [name, f"{name}.copy"]
+    assert client.get(name, after=2, wait_seconds=0.01)["step"] == 2
+    client.delete(name)
+    client.create(name, VAR | {"symbol": name})
+    assert client.ticks({"symbol": name, "price": 1, "time": datetime.now(UTC)})["moved"] == {name: 1}
+
+
+def test_a_refusal_is_raised_with_the_services_words(client, name):
+    client.create(name, VAR)
+    with pytest.raises(Refused, match="row 1: loss: expected a finite number") as refusal:
+        client.post(name, {"loss": np.array([1, np.nan])})
+    assert refusal.value.status == 422
+    with pytest.raises(TypeError, match="name an array"):
+        client.post(name, LOSSES)
+    with pytest.raises(Refused, match="1 to 64"):
+        client.get("..")
+
+
+def test_giving_up_tells_the_key_to_go_on_with():
+    with (
+        Client(f"127.0.0.1:{free_port()}", retry_seconds=0.1) as client,
+        pytest.raises(Unreachable) as failure,
+    ):
+        client.post("a", {"loss": 1}, key="mine")
+    assert failure.value.key == "mine"
+
+
+def test_a_stream_reports_a_refused_frame_and_applies_the_rest(client, name):
+    client.create(name, VAR)
+
+    def send_all():
+        with client.stream(name) as stream:
+            for loss in (1, 2, "x", 4):
+                stream.send({"loss": loss})
+
+    with pytest.raises(Refused) as refusal:
+        send_all()
+    assert refusal.value.problem["id"] == 2
+    assert client.history(name)["loss"][:2] == [1, 2]
+
+
+def test_a_stream_with_a_source_can_be_run_again_from_its_start(client, name):
+    client.create(name, PAPER)
+    for count in (30, 50):
+        with client.stream(name, source="file") as stream:
+            for start in range(0, count, 10):
+                stream.send(losses(10, start))
+            assert stream.flush()["step"] == count
+    assert client.snapshot(name)["state"] == tickstep.replay(PAPER, losses(50)).state
+
+
+def test_the_async_client_streams_and_subscribes_until_a_delete(server, name):
+    async def run():
+        async with AsyncClient(server.url) as client:
+            await client.create(name, VAR)
+            steps = []
+            async for update in client.subscribe(name):
+                steps.append(update["step"])
+                if update["step"] == 0:
+                    async with client.stream(name) as stream:
+                        for datum in losses(5000):
+                            await stream.send(datum)
+                elif update["step"] == 5000:
+                    await client.delete(name)
+            with pytest.raises(Refused, match=name):
+                await anext(client.subscribe(name))
+            return steps
+
+    steps = asyncio.run(run())
+    assert (steps[0], steps[-1]) == (0, 5000)
+    assert len(steps) <= 3, "a busy subscriber gets the latest, not a backlog"
+
+
+def test_a_subscription_reports_a_lost_connection_and_comes_back(tmp_path):
+    with Server(tmp_path, env={"TICKSTEP_TOKEN": "t"}) as server, Client(server.url, "t") as client:
+        client.create("a", VAR)
+        reports = []
+        updates = client.subscribe("a", on_connection=reports.append)
+        assert next(updates)["step"] == 0
+        server.stop(signal.SIGKILL)
+        wait_for(lambda: reports == [True, False])
+        server.start()
+        client.post("a", {"loss": 1})
+        assert next(updates)["step"] == 1
+        assert reports == [True, False, True]
+
+
+def test_closing_a_client_ends_another_threads_subscription(server, name):
+    for _ in range(20):
+        with ThreadPoolExecutor(1) as pool, Client(server.url) as client:
+            client.create(name, VAR)
+            updates = client.subscribe(name)
+            next(updates)
+            rest = pool.submit(list, updates)
+        assert rest.result() == []
+    with pytest.raises(RuntimeError, match="closed"):
+        client.get(name)

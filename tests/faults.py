@@ -1,0 +1,226 @@
+"""Seeded faults under load, and the proof that nothing was lost or counted twice."""
+
+import contextlib
+import itertools
+import random
+import select
+import signal
+import socket
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
+import tickstep
+from tests.processes import RedisServer, Server, wait_for
+from tests.service.calling import VAR, Api, losses
+from tickstep_client import Client
+
+
+class Load:
+    """Clients that retry, one of each way to post, and a subscriber. `check` ends them."""
+
+    def __init__(self, servers, name):
+        self._api = Api(servers, name)
+        self._clients = [Client(server.url, retry_seconds=300) for server in servers]
+        self._is_over = threading.Event()
+        self._progress = Counter()
+        self._seen = []
+        self._configs = {"shared": VAR, "source": VAR, "stream": VAR, "ticks": VAR | {"symbol": name}}
+        self._names = {role: f"{name}-{role}" for role in self._configs}
+        for role, config in self._configs.items():
+            self._clients[0].create(self._names[role], config)
+        self._pool = ThreadPoolExecutor(8)
+        jobs = [self._post_with_keys] * 3 + [self._post_with_offsets, self._stream_data, self._stream_ticks]
+        clients = itertools.cycle(self._clients)
+        self._jobs = [self._pool.submit(job, next(clients), number) for number, job in enumerate(jobs)]
+        self._pool.submit(self._subscribe, next(clients))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._is_over.set()
+        for client in self._clients:
+            client.close()
+        self._pool.shutdown()
+
+    def wait_for_progress(self):
+        """Until every client has had two more answers, so one that it asked for after now."""
+        before = self._progress.copy()
+
+        def have_all_moved():
+            for job in self._jobs:
+                assert not job.done(), job.result()
+            return all(self._progress[number] > before[number] + 1 for number in range(len(self._jobs)))
+
+        wait_for(have_all_moved, 300)
+
+    def check(self):
+        """Each estimator must equal an undisturbed run of what was acknowledged. Returns its amount."""
+        self._is_over.set()
+        *keyed, by_offset, streamed, ticked = (job.result() for job in self._jobs)
+        by_step = sorted(itertools.chain(*keyed), key=lambda each: each[0])
+        assert [step for step, _ in by_step] == list(range(1, len(by_step) + 1))
+        acknowledged = [[datum for _, datum in by_step], by_offset, streamed, ticked]
+        for (role, config), data in zip(self._configs.items(), acknowledged, strict=True):
+            snapshot = self._clients[-1].snapshot(self._names[role])
+            assert snapshot["step"] == len(data), role
+            undisturbed = tickstep.replay(config, data)
+            assert snapshot["state"] == undisturbed.state, role
+            kept = self._clients[-1].history(self._names[role])["loss"]
+            assert kept == undisturbed.trace["loss"][-len(kept) :].tolist(), role
+        wait_for(lambda: self._seen[-1:] == [len(by_step)])
+        assert self._seen == sorted(set(self._seen))
+        listed = self._clients[-1].list(self._api.name)
+        assert {document["name"] for document in listed} >= set(self._names.values())
+        return sum(map(len, acknowledged))
+
+    def _rounds(self, number):
+        while not self._is_over.wait(0.002):
+            yield
+            self._progress[number] += 1
+
+    def _post_with_keys(self, client, number):
+        steps = []
+        for _ in self._rounds(number):
+            (datum,) = losses(1, 3 * len(steps) + number)
+            steps.append((client.post(self._names["shared"], datum)["last_step"], datum))
+        return steps
+
+    def _post_with_offsets(self, client, number):
+        sent = []
+        for _ in self._rounds(number):
+            client.post(self._names["source"], some := losses(7, len(sent)), source="file", offset=len(sent))
+            sent += some
+        return sent
+
+    def _stream_data(self, client, number):
+        return self._stream(client.stream(self._names["stream"]), number, lambda datum: datum)
+
+    def _stream_ticks(self, client, number):
+        def as_tick(datum):
+            return {"symbol": self._api.name, "price": 100 + datum["loss"], "time": datum["time"]}
+
+        return self._stream(client.stream(source="feed"), number, as_tick)
+
+    def _stream(self, stream, number, reshape):
+        sent = []
+        with stream:
+            for _ in self._rounds(number):
+                for datum in map(reshape, losses(10, len(sent))):
+                    stream.send(datum)
+                    sent.append(datum)
+                stream.flush()
+        return sent
+
+    def _subscribe(self, client):
+        for update in client.subscribe(self._names["shared"]):
+            self._seen.append(update["step"])
+
+
+class CuttingProxy:
+    """Stands before a Redis. Once armed, it lets a commit through and cuts the line in place of its reply."""
+
+    def __init__(self, port):
+        self._upstream = ("127.0.0.1", port)
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.url = f"redis://127.0.0.1:{self._listener.getsockname()[1]}"
+        self._armed = threading.Event()
+
+    def __enter__(self):
+        threading.Thread(target=self._accept, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        with contextlib.suppress(OSError):
+            self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+
+    def arm(self):
+        self._armed.set()
+
+    def has_cut(self):
+        return not self._armed.is_set()
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                threading.Thread(target=self._serve, args=self._listener.accept()[:1], daemon=True).start()
+
+    def _serve(self, near):
+        with near, contextlib.suppress(OSError), socket.create_connection(self._upstream) as far:
+            for end in (near, far):
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            while True:
+                for ready in select.select([near, far], [], [])[0]:
+                    if not (data := ready.recv(2**16)):
+                        return
+                    if ready is far and self._armed.is_set() and b"\r\ndone\r\n" in data:
+                        self._armed.clear()
+                        return
+                    (near if ready is far else far).sendall(data)
+
+
+EMBEDDED_FAULTS = ("kill the service", "kill a worker", "kill Redis", "fill Redis", "stall a subscriber")
+OUTSIDE_FAULTS = ("cut a reply", *EMBEDDED_FAULTS)
+
+
+def run_faults(folder, faults, seed, *, is_embedded):
+    """Bring about each fault at a random moment under load, with two workers. Returns the data checked."""
+    chance = random.Random(seed)
+    with contextlib.ExitStack() as stack:
+        arguments = ["--workers", 2]
+        if not is_embedded:
+            outside = stack.enter_context(RedisServer(folder / "redis"))
+            proxy = stack.enter_context(CuttingProxy(outside.port))
+            arguments += ["--redis", proxy.url]
+        server = stack.enter_context(Server(folder, *arguments))
+        load = stack.enter_context(Load([server], "load"))
+        for fault in faults:
+            load.wait_for_progress()
+            time.sleep(chance.uniform(0, 0.2))
+            if fault == "kill the service":
+                server.stop(signal.SIGKILL)
+                server.start()
+            elif fault == "kill a worker":
+                chance.choice(wait_for(server.workers)).kill()
+            elif fault == "kill Redis" and is_embedded:
+                server.valkey().kill()
+            elif fault == "kill Redis":
+                outside.kill()
+                outside.start()
+            elif fault == "cut a reply":
+                proxy.arm()
+                wait_for(proxy.has_cut)
+            elif fault == "fill Redis":
+                with (
+                    server.embedded_redis()
+                    if is_embedded
+                    else contextlib.nullcontext(outside.client) as client
+                ):
+                    _refuse_some_writes(client)
+            else:
+                stack.enter_context(stalled_subscriber(server, "load-stream"))
+        load.wait_for_progress()
+        return load.check()
+
+
+def _refuse_some_writes(client):
+    def refusals():
+        return client.info("errorstats").get("errorstat_OOM", {"count": 0})["count"]
+
+    before = refusals()
+    client.config_set("maxmemory", 1)
+    wait_for(lambda: refusals() > before + 3)
+    client.config_set("maxmemory", 0)
+
+
+@contextlib.contextmanager
+def stalled_subscriber(server, name):
+    """It asks for events, and then reads none until the block ends."""
+    with socket.socket() as stalled:
+        stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+        stalled.connect(("127.0.0.1", server.port))
+        stalled.sendall(f"GET /v1/estimators/{name}/events HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+        yield stalled
