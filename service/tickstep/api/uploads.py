@@ -1,5 +1,73 @@
 """Reading a file that a page sends."""
 
-from fastapi import APIRouter
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, Field
+
+from tickstep.api.openapi import described
+from tickstep.api.posting import Options, read_body
+from tickstep.api.replies import json_reply
+from tickstep.api.service import TheService
+from tickstep.problems import Invalid
+from tickstep.tables.asking import Answers, Ceiling, Ceilings, Dates, Decimal
+from tickstep.tables.isolated import read_prices
 
 router = APIRouter(prefix="/v1", tags=["files"])
+
+_UNPACKED_BODIES = 4
+# One file at a time, so that uploads take neither all the memory nor the cores that data needs.
+_READER = ThreadPoolExecutor(1, "tickstep-upload")
+
+
+class FileOptions(Options):
+    column: str | None = Field(None, max_length=1000, description="The column of prices.")
+    time_column: str | None = Field(None, max_length=1000, description="The column of times, or `none`.")
+    symbol: str | None = Field(None, max_length=1000, description="Read only this symbol's rows.")
+    sheet: str | None = Field(None, max_length=1000, description="The sheet of a workbook.")
+    dates: Dates | None = Field(None, description="How dates are written.")
+    decimal: Decimal | None = Field(None, description="The decimal mark.")
+    encoding: str | None = Field(None, max_length=64, description="The text's encoding, such as `cp1252`.")
+
+
+class PriceFile(BaseModel):
+    columns: dict[str, list[Any]] = Field(description="`price`, and `time` if the file has it. Oldest first.")
+    rows: int
+    skipped: int = Field(description="Rows that gave no price.")
+    notes: list[str] = Field(description="What was chosen and left out, in sentences.")
+    source: str = Field(description="Post the columns under this source, and the same data counts once.")
+
+
+def _description() -> dict[str, Any]:
+    description = described(None, {200: None})
+    description["responses"][200]["content"] = {"application/json": {"schema": PriceFile.model_json_schema()}}
+    content = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+    return description | {"openapi_extra": {"requestBody": {"required": True, "content": content}}}
+
+
+@router.post("/files", **_description())
+async def read_file(
+    service: TheService, request: Request, options: Annotated[FileOptions, Query()]
+) -> Response:
+    """The prices in a CSV, JSON Lines, Parquet or xlsx file, which is the body. Changes nothing.
+
+    A file that can be read in several ways gets a 422 with `option` and `choices`: send it again with one
+    of the choices in the query parameter of that name.
+    """
+    engine, limits = service.engine, service.engine.limits
+    content = await read_body(engine, dict(request.headers.raw), request.receive)
+    if not content:
+        raise Invalid("the file is empty")
+    ceilings = Ceilings(
+        Ceiling(_UNPACKED_BODIES * limits.max_body_bytes, f"{_UNPACKED_BODIES} × TICKSTEP_MAX_BODY_BYTES"),
+        Ceiling(limits.max_data, "TICKSTEP_MAX_DATA"),
+        Ceiling(limits.max_data_values, "TICKSTEP_MAX_DATA_VALUES"),
+    )
+    engine.backlog.add(len(content))
+    try:
+        reading = _READER.submit(read_prices, content, Answers(**options.model_dump()), ceilings)
+        return json_reply(await asyncio.wrap_future(reading))
+    finally:
+        engine.backlog.remove(len(content))

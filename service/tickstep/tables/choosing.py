@@ -1,0 +1,261 @@
+"""Which of a file's columns hold the time and each field of a datum."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tickstep.estimators.explaining import listed
+from tickstep.problems import Invalid, quoted
+from tickstep.tables import vocabulary
+from tickstep.tables.asking import Answers, Field, Unclear, Wanted
+from tickstep.tables.cells import Look, look_of
+from tickstep.tables.grid import Grid
+from tickstep.tables.vocabulary import ADJUSTED, CLOSES, NOT_PRICES, SYNONYMS, TIMES, folded, key, words
+
+Slot = tuple[str, str | None]
+"""A field, and for a number per name, the name."""
+
+
+class Choice(NamedTuple):
+    time: str | None
+    clock: str | None  # the time of day, if it has a column of its own
+    symbol: str | None
+    forms: list[Sequence[Field]]  # those that the file has the columns for
+    slots: dict[Slot, str]
+    """For a book with a column of prices for each symbol, the slots are ("price", symbol)."""
+
+
+def choose_columns(grid: Grid, wanted: Wanted, answers: Answers) -> Choice:
+    return _Chooser(grid, wanted, answers).choice()
+
+
+class _Chooser:
+    def __init__(self, grid: Grid, wanted: Wanted, answers: Answers) -> None:
+        self._grid = grid
+        self._wanted = wanted
+        self._answers = answers
+        self._samples = {name: grid.sample(name) for name in grid.columns}
+        self._looks = {name: _usual_look(sample) for name, sample in self._samples.items()}
+        self._time, self._clock = self._time_columns()
+        self._free = [
+            name
+            for name, look in self._looks.items()
+            if name not in (self._time, self._clock) and look not in ("date", "clock")
+        ]
+        self._numeric = [name for name in self._free if self._looks[name] == "number"]
+        self._column = (
+            None if answers.column is None else self._named(answers.column, "column", self._numeric)
+        )
+        self._symbol = self._symbol_column()
+
+    def choice(self) -> Choice:
+        forms, slots = self._fitting_forms(may_infer=False)
+        # A book's trades alone are a file, but they must not pass for one that has prices too.
+        if not forms or (
+            self._symbol and self._wanted.forms[0] not in forms and "symbol" in self._wanted.names
+        ):
+            forms, slots = self._fitting_forms(may_infer=True)
+        if not forms:
+            needs = "; or ".join(" and ".join(self._needs(form)) for form in self._wanted.forms)
+            raise Invalid(f"expected the columns {needs}. The file has {listed(self._grid.columns)}")
+        if self._column is not None and self._column not in slots.values():
+            raise Invalid(
+                f"{quoted(self._column)} was asked for, but the columns are {listed(slots.values())}"
+            )
+        return Choice(self._time, self._clock, self._symbol, forms, slots)
+
+    def _needs(self, form: Sequence[Field]) -> list[str]:
+        return [
+            quoted(f"{name}.{self._wanted.names[name][0]}") + " (and so on)"
+            if shape == "per_name"
+            else quoted(name)
+            for name, shape, required in form
+            if required
+        ]
+
+    def _named(self, asked: str, option: str, choices: Sequence[str]) -> str:
+        names = list(self._grid.columns)
+        for found in (
+            [name for name in names if name == asked],
+            [name for name in names if folded(name) == folded(asked)],
+            [name for name in names if key(name) == folded(asked)],
+        ):
+            if len(found) == 1:
+                return found[0]
+        raise Unclear(f"there is no one column {quoted(asked)}", option, choices or names)
+
+    def _time_columns(self) -> tuple[str | None, str | None]:
+        looks = self._looks
+        clocks = [name for name in looks if looks[name] == "clock" or self._is_on_day_zero(name)]
+        named = [
+            name for name in looks if key(name) in TIMES and looks[name] != "empty" and name not in clocks
+        ]
+        dated = [name for name in looks if looks[name] == "date" and name not in clocks]
+        if self._answers.time_column == "none":
+            return None, None
+        if self._answers.time_column is not None:
+            time = self._named(self._answers.time_column, "time_column", [*dated, "none"])
+        elif likely := [name for name in named if name in dated or self._is_epoch(name)] or dated:
+            if len(likely) > 1 and likely[0] not in named:
+                raise Unclear(f"{listed(likely)} can each be the time", "time_column", likely)
+            time = max(likely, key=lambda name: len(set(self._samples[name])))
+        else:
+            others = [name for name in named if name != self._answers.column and key(name) != "data"]
+            others = others or [
+                name for name in list(looks)[:1] if len(looks) > 1 and self._is_bare_time(name)
+            ]
+            time = others[0] if others else ""
+        if not time or time in clocks:
+            return None, time or next(iter(clocks), None)
+        clocks += [name for name in named if name != time and key(name) == "time" and self._is_hhmmss(name)]
+        has_clock = any(":" in cell and "00:00:00" not in cell for cell in self._samples[time])
+        is_day = not has_clock and not self._is_epoch(time)
+        return time, clocks[0] if clocks and is_day else None
+
+    def _is_on_day_zero(self, name: str) -> bool:
+        return any(cell.startswith("1899-12-3") for cell in self._samples[name])
+
+    def _is_hhmmss(self, name: str) -> bool:
+        return all(cell == "0" or (cell.isdigit() and len(cell) in (5, 6)) for cell in self._samples[name])
+
+    def _is_epoch(self, name: str) -> bool:
+        digits = [cell.partition(".")[0] for cell in self._samples[name]]
+        return 2 * sum(each.isdigit() and len(each) >= 9 for each in digits) > len(digits)
+
+    def _is_bare_time(self, name: str) -> bool:
+        """A first column of epoch numbers or of 20240131, under no name or one with a word for time."""
+        is_unnamed = name == "column 1" or bool(set(words(name)) & TIMES)
+        is_compact = all(len(cell) == 8 and cell.startswith(("19", "20")) for cell in self._samples[name])
+        return is_unnamed and self._looks[name] == "number" and (is_compact or self._is_epoch(name))
+
+    def _symbol_column(self) -> str | None:
+        found = [name for name in self._free if key(name) in vocabulary.SYMBOLS and name != self._column]
+        # `Stock` or `Asset` may well be the prices.
+        found = [name for name in found if self._looks[name] == "text" or self._is_codes(name)]
+        return min(found, key=lambda name: key(name) not in ("symbol", "ticker"), default=None)
+
+    def _is_codes(self, name: str) -> bool:
+        return (
+            self._looks[name] == "number"
+            and len(self._numeric) > 1
+            and "".join(self._samples[name]).isdigit()
+        )
+
+    def _fitting_forms(self, *, may_infer: bool) -> tuple[list[Sequence[Field]], dict[Slot, str]]:
+        forms: list[Sequence[Field]] = []
+        slots: dict[Slot, str] = {}
+        for form in self._wanted.forms:
+            found = self._price_per_symbol(form) or self._slots(form, may_infer=may_infer)
+            if found:
+                forms.append(form)
+                slots |= found
+        return forms, slots
+
+    def _price_per_symbol(self, form: Sequence[Field]) -> dict[Slot, str]:
+        if self._symbol or self._column or not any(field.name == "symbol" for field in form):
+            return {}
+        found: dict[Slot, str] = {}
+        for symbol in self._wanted.names["symbol"]:
+            spellings = (f"Adj Close {symbol}", f"Close {symbol}", f"price {symbol}", symbol)
+            if column := next(filter(None, (self._spelt(each) for each in spellings)), None):
+                found["price", symbol] = column
+        return found
+
+    def _spelt(self, *spellings: str) -> str | None:
+        if exact := [name for name in spellings if name in self._free]:
+            return exact[0]
+        keys = set(map(folded, spellings)) - {""}
+        found = [name for name in self._free if folded(name) in keys]
+        if len(found) > 1:
+            raise Invalid(
+                f"the columns {listed(found)} can each be {quoted(spellings[0])}; rename all but one"
+            )
+        return found[0] if found else None
+
+    def _slots(self, form: Sequence[Field], *, may_infer: bool) -> dict[Slot, str]:
+        """Empty unless the file has all that the form needs."""
+        main = next((field for field in form if field.shape == "number" and field.required), None)
+        slots: dict[Slot, str] = {}
+        for field in sorted(form, key=lambda field: field is main):
+            if field.shape == "per_name":
+                found = self._per_name(field, form, may_infer=may_infer)
+            else:
+                if field is main:
+                    column = self._main_column(field.name, set(slots.values()), may_infer=may_infer)
+                elif field.name == "symbol":
+                    column = self._symbol
+                else:
+                    column = next(iter(self._called(field.name)), None)
+                found = {} if column is None else {(field.name, None): column}
+            if field.required and not found:
+                return {}
+            slots |= found
+        return slots
+
+    def _called(self, field: str) -> list[str]:
+        exact = [name for name in self._free if key(name) == folded(field)]
+        return exact or [name for name in self._free if key(name) in SYNONYMS.get(field, ())]
+
+    def _per_name(self, field: Field, form: Sequence[Field], *, may_infer: bool) -> dict[Slot, str]:
+        names = self._wanted.names[field.name]
+        for column in self._free:
+            if column.startswith(f"{field.name}.") and folded(column.partition(".")[2]) not in map(
+                folded, names
+            ):
+                raise Invalid(f"the column {quoted(column)} names none of {listed(names)}")
+        stems = (field.name, field.name.removesuffix("s"))
+        found = {
+            name: self._spelt(*(f"{stem}.{name}" for stem in stems), *(f"{name}.{stem}" for stem in stems))
+            for name in names
+        }
+        is_alone = sum(each.shape == "per_name" for each in form) == 1 and "symbol" not in self._wanted.names
+        if may_infer and is_alone and not any(found.values()):
+            found = {name: self._spelt(name) for name in names}
+        absent = [name for name, column in found.items() if column is None]
+        if 0 < len(absent) < len(names):
+            note = f"{field.name} has no column for {listed(absent)}."
+            self._grid.notes += [] if note in self._grid.notes else [note]
+        return {(field.name, name): column for name, column in found.items() if column is not None}
+
+    def _main_column(self, field: str, taken: set[str], *, may_infer: bool) -> str | None:
+        if self._column is not None:
+            return self._column
+        named = self._price_columns() if field == "price" else self._called(field)
+        if len(named) > 1:
+            raise Unclear(f"{listed(named)} can each be the {field}", "column", named)
+        if named or not may_infer:
+            return named[0] if named else None
+        numeric = [name for name in self._numeric if name not in taken and name != self._symbol]
+        foreign = NOT_PRICES if field == "price" else (NOT_PRICES | CLOSES | ADJUSTED) - {field}
+        possible = [
+            name for name in numeric if not {key(name), *words(name)} & foreign and not self._counts(name)
+        ]
+        if len(possible) == 1 and not taken - {self._symbol}:
+            return possible[0]
+        if not numeric:
+            return None
+        raise Unclear(f"no column is plainly the {field}", "column", numeric)
+
+    def _counts(self, name: str) -> bool:
+        """Whether it is the row numbers that pandas or R write."""
+        is_unnamed = name == "column 1" or key(name) in ("index", "indexlevel0")
+        return is_unnamed and len(self._looks) > 1 and self._grid.text(name, 0) in ("0", "1")
+
+    def _price_columns(self) -> list[str]:
+        """An adjusted close, which does not jump at a split, comes before any other."""
+        fair = [name for name in self._free if not set(words(name)) & NOT_PRICES or key(name) in CLOSES]
+        closes = [name for name in fair if key(name) in CLOSES]
+        worded = [name for name in fair if set(words(name)) & (CLOSES | ADJUSTED) and name in self._numeric]
+        adjusted = [name for name in fair if key(name) in ADJUSTED]
+        adjusted += [
+            name for name in worded if {"adj", "adjusted"} & set(words(name)) and name not in adjusted
+        ]
+        for tier in (adjusted, closes, worded):
+            if filled := [name for name in tier if self._looks[name] == "number"]:
+                return filled
+        return (adjusted or closes)[:1]
+
+
+def _usual_look(sample: Sequence[str]) -> Look:
+    looks = Counter(look for look in map(look_of, sample) if look != "empty")
+    return max(looks, key=lambda look: (looks[look], look != "text"), default="empty")

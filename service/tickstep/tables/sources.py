@@ -1,0 +1,134 @@
+"""Knowing a file again by its data, whatever its name, folder or layout.
+
+An estimator stores only each source's name and next offset, so the name carries the evidence:
+
+    file:START-END:WHOLE:HEAD:TAIL:TIME
+
+The source's row 0 is the file's datum START. WHOLE is a hash of the data before END, and HEAD and TAIL
+of the first and last few of those. TIME is the last one's. A file that has grown goes on under a new
+source, so that each feed can check every datum that was fed before.
+"""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from tickstep.tables.table import Table
+
+_NAME = re.compile(r"file:(\d{1,12})-(\d{1,12}):(\w{16}):(\w{8}):(\w{8}):(-?\d{1,19})?")
+# Two files that share so many data at an end are not alike by chance.
+_END_ROWS = 32
+# Sources never expire. Past this many, a file gets a new one only when it has grown by a quarter.
+_MANY_SOURCES = 200
+
+
+class Part(NamedTuple):
+    """The data from `first` to `end` are to be posted. Datum `start` has the source's offset 0."""
+
+    source: str
+    start: int
+    first: int
+    end: int
+
+
+class Plan(NamedTuple):
+    seen: int  # how many of the file's first data the estimator has
+    unchecked: int  # how many of those no hash vouches for
+    parts: list[Part]
+
+
+class Changed(Exception):
+    """The file begins like one that was fed, with so many data, but does not hold all of those."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+
+class _Fed(NamedTuple):
+    source: str
+    start: int
+    end: int
+    reached: int
+    whole: str
+    head: str
+    tail: str
+    time: str | None
+
+
+def source_of(table: Table, start: int = 0) -> str:
+    end = len(table)
+    time = "" if table.times is None else table.times[-1]
+    hashes = f"{_digest(table, 0, end)}:{_head(table, end)}:{_tail(table, end)}"
+    return f"file:{start}-{end}:{hashes}:{time}"
+
+
+def plan_feed(table: Table, sources: Mapping[str, int], *, is_different: bool = False) -> Plan:
+    """What is left to post to an estimator with those sources. Raises `Changed`, unless `is_different`."""
+    count = len(table)
+    fed = [
+        _Fed(source, int(match[1]), int(match[2]), int(match[1]) + offset, *match.group(3, 4, 5, 6))
+        for source, offset in sources.items()
+        if (match := _NAME.fullmatch(source))
+    ]
+    alike = [each for each in fed if each.head == _head(table, min(each.end, count))]
+    alike.sort(key=lambda each: (each.reached, each.end), reverse=True)
+    same = next(
+        (each for each in alike if each.end <= count and each.whole == _digest(table, 0, each.end)), None
+    )
+    if same is None or same.reached < count:
+        # A longer relative means that the data after `same` was fed in another version.
+        rival = next((each for each in alike if same is None or each.start >= same.reached), None)
+        if rival is not None and not is_different:
+            raise Changed(rival.reached)
+    seen = 0 if same is None else min(same.reached, count)
+    unchecked = 0 if same is None else max(seen - same.end, 0)
+    overlap = 0 if is_different else max((_overlap(table, each) for each in fed), default=0)
+    if overlap > seen:
+        return Plan(
+            overlap, 0, [Part(source_of(table, overlap), overlap, overlap, count)] * (overlap < count)
+        )
+    parts = []
+    first = seen
+    if same is not None:
+        is_stretched = len(sources) >= _MANY_SOURCES and count < 1.25 * same.end
+        end = count if is_stretched else same.end
+        if first < end:
+            parts.append(Part(same.source, same.start, first, end))
+            first = end
+    if first < count:
+        parts.append(Part(source_of(table, first), first, first, count))
+    return Plan(seen, unchecked, parts)
+
+
+def _overlap(table: Table, fed: _Fed) -> int:
+    """A download of `the last year` starts later each day. This finds where the earlier one ended."""
+    if table.times is None or fed.time is None or fed.reached != fed.end or abs(int(fed.time)) >= 2**63:
+        return 0
+    low, high = (int(np.searchsorted(table.times, int(fed.time), side)) for side in ("left", "right"))
+    ends = range(max(low + 1, _END_ROWS), min(high, low + 1000) + 1)
+    is_moved = fed.head != _head(table, len(table))
+    return next((end for end in ends if is_moved and fed.tail == _tail(table, end)), 0)
+
+
+def _head(table: Table, end: int) -> str:
+    return _digest(table, 0, min(end, _END_ROWS))[:8]
+
+
+def _tail(table: Table, end: int) -> str:
+    return _digest(table, max(end - _END_ROWS, 0), end)[:8]
+
+
+def _digest(table: Table, start: int, end: int) -> str:
+    """Of the data alone: not of the order of columns, nor of a column that is empty within these rows."""
+    digest = hashlib.sha256(b"" if table.times is None else table.times[start:end].tobytes())
+    for slot in sorted(table.values, key=repr):
+        values = table.values[slot][start:end]
+        if (labels := table.labels.get(slot[0])) is not None:
+            codes = [int.from_bytes(hashlib.sha256(label.encode()).digest()[:6]) for label in labels]
+            values = np.array([*codes, np.nan])[values]
+        if not (is_absent := np.isnan(values)).all():
+            digest.update(repr(slot).encode() + np.where(is_absent, np.inf, values + 0.0).tobytes())
+    return digest.hexdigest()[:16]
