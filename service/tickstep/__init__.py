@@ -4,12 +4,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tickstep.estimators.own.defining import define_kind
     from tickstep.estimators.replaying import replay
 
-__all__ = ["replay"]
+__all__ = ["define_kind", "replay"]
 
 # Loaded on first use, so that a command which only talks to a service does not wait for numba.
-_HOMES = {"replay": "tickstep.estimators.replaying"}
+_HOMES = {"define_kind": "tickstep.estimators.own.defining", "replay": "tickstep.estimators.replaying"}
 
 
 def __getattr__(name: str) -> Any:

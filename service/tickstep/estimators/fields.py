@@ -28,7 +28,7 @@ def fields_of(form: type[Datum]) -> dict[str, DatumField]:
         if name == "time":
             continue
         described = _without_null(described)
-        shape, length = _SHAPES.get(described.get("type")), described.get("maxItems", 0)
+        shape, length = _SHAPES.get(described.get("type", "")), described.get("maxItems", 0)
         if shape is None or (shape == "list" and not 0 < length == described.get("minItems")):
             raise TypeError(
                 f"{form.__name__}.{name} must be a float, a str, a dict[str, float] or a list[float] of "

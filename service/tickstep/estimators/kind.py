@@ -20,6 +20,8 @@ Seed = Annotated[int, Field(ge=0, lt=2**53, description="Selects the stream of r
 # What became of a datum: a step that history keeps, a step with nothing to keep, or no step at all.
 RECORDED, EMPTY, LATE = 0, 1, 2
 
+MIXING = 0.5  # the averaging rate of mixing data
+
 
 class Model(BaseModel):
     """Strict, so that a typo, a string for a number or a NaN is an error."""
@@ -100,9 +102,9 @@ class Estimator(ABC):
 
     draws_per_datum: int = 0
 
-    averaging_rate: float | None = 0.5
+    averaging_rate: float | None = MIXING
     """The innovations' averages converge like n^−rate: 1/2 for mixing data. It decides which `schedule` in
-    a config gets a warning. None where the paper's theorem is not the one that applies."""
+    a config gets a warning. None where the default exponent rests on another theorem, and gets none."""
 
     @abstractmethod
     def start(self) -> State:

@@ -8,10 +8,10 @@ import numpy as np
 
 from tickstep.approximation.schedules import Schedule
 from tickstep.estimators.explaining import listed, path, validated
-from tickstep.estimators.kind import LATE, Batch, Steps
+from tickstep.estimators.kind import LATE, MIXING, Batch, Example, Kind, Steps
 from tickstep.estimators.reading import Reader, select
 from tickstep.estimators.states import StateLayout
-from tickstep.estimators.table import kinds
+from tickstep.estimators.table import is_built_in, kind_named, kinds, leave_out
 from tickstep.limits import Limits
 from tickstep.problems import BadDatum, Invalid, quoted
 
@@ -30,29 +30,40 @@ class Advance(NamedTuple):
 class Runner:
     """One config with all that is derived from it. It never changes, so estimators may share it."""
 
-    def __init__(self, config: object, limits: Limits, *, is_stored: bool = False) -> None:
-        """A stored config is not held to the limits, which an operator may have lowered since."""
+    def __init__(
+        self, config: object, limits: Limits, *, is_stored: bool = False, kind: Kind | None = None
+    ) -> None:
+        """A stored config is not held to the limits, which an operator may have lowered since.
+
+        With `kind`, the table of kinds is not consulted.
+        """
         if not isinstance(config, dict):
             raise Invalid(f"expected a config object, got {quoted(config)}")
-        name = config.get("kind")
-        if not isinstance(name, str) or name not in kinds():
-            raise Invalid(f"kind: expected one of {listed(kinds())}, got {quoted(name)}")
+        self.kind = kind or kind_named(config.get("kind"))
         if not is_stored:
             check_sizes(config, limits)
-        self.kind = kinds()[name]
         settings = validated(self.kind.config, config)
         self.config = settings.model_dump(mode="json", exclude_none=True)
         self.history_rows = settings.history
         self.estimator = self.kind.build(settings)
         self.trace_width = sum(column.width for column in self.estimator.trace)
-        schedule, rate = getattr(settings, "schedule", None), self.estimator.averaging_rate
-        self.warnings = schedule.warnings(rate) if isinstance(schedule, Schedule) and rate else []
+        self.warnings = self._schedule_warnings(getattr(settings, "schedule", None))
         self._limits = limits
         self._most_names = max(map(len, self.estimator.names.values()), default=1)
         if not is_stored:
             self._check_history()
         self.reader = Reader(self.estimator.forms, self.estimator.names, limits)
         self.layout = StateLayout(self.estimator.start())
+
+    def _schedule_warnings(self, schedule: object) -> list[str]:
+        if not isinstance(schedule, Schedule):
+            return []
+        rate = self.estimator.averaging_rate
+        if rate is None:
+            untuned: Any = validated(self.kind.config, self.config | {"schedule": None})
+            if schedule.exponent == untuned.schedule.exponent:
+                return []
+        return schedule.warnings(rate or MIXING)
 
     def _check_history(self) -> None:
         rows, limits = self.history_rows, self._limits
@@ -118,14 +129,25 @@ class Runner:
 
 
 def compile_kernels(limits: Limits) -> None:
-    """Run every kind's examples, so that no request waits for the compiler."""
-    for kind in kinds().values():
-        for example in kind.examples:
-            runner = Runner(example.config, limits, is_stored=True)
-            batch = runner.reader.read(example.data, time.time_ns())
-            state = runner.advance(runner.layout.start, batch).state
-            if example.question is not None:
-                runner.decide(state, example.question)
+    """Run every kind's examples, so that no request waits for the compiler. A plug-in may fail."""
+    for kind in list(kinds().values()):
+        try:
+            for example in kind.examples:
+                _run_example(example, limits)
+        except Exception as error:
+            if is_built_in(kind.name):
+                raise
+            leave_out(kind.name, f"its example does not run: {error}")
+
+
+def _run_example(example: Example, limits: Limits) -> None:
+    runner = Runner(example.config, limits, is_stored=True)
+    batch = runner.reader.read(example.data, time.time_ns())
+    state, again = (runner.advance(runner.layout.start, batch).state for _ in range(2))
+    if state != again:
+        raise ValueError("the same datum gave two states; take draws from y.uniforms or y.normals")
+    if example.question is not None:
+        runner.decide(state, example.question)
 
 
 def check_sizes(value: object, limits: Limits, at: tuple[object, ...] = ()) -> None:

@@ -1,7 +1,7 @@
 """The capacity of a project that earns the most in the long run, from its observed productivity."""
 
 from tickstep.estimators.capacity.adaptive import AdaptiveCapacity
-from tickstep.estimators.capacity.models import CapacityConfig, CapacityEstimate, Productivity
+from tickstep.estimators.capacity.models import CapacityConfig, CapacityEstimate
 from tickstep.estimators.capacity.paper import PaperCapacity
 from tickstep.estimators.capacity.project import Project
 from tickstep.estimators.kind import Example, Kind

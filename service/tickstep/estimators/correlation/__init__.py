@@ -1,7 +1,7 @@
 """The correlation of two assets that the quote of their best-of call implies."""
 
 from tickstep.estimators.correlation.config import CorrelationConfig
-from tickstep.estimators.correlation.messages import CorrelationEstimate, Quote
+from tickstep.estimators.correlation.messages import CorrelationEstimate
 from tickstep.estimators.correlation.search import Search
 from tickstep.estimators.kind import Example, Kind
 

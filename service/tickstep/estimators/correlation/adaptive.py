@@ -1,4 +1,4 @@
-"""The default search: ρ += γ H(ρ, u) / slope, one step per draw u, where H is a simulated price less the quote.
+"""The default search: ρ += γ H(ρ, u) / slope for each draw u, where H is a simulated price less the quote.
 
 H has the same mean as the paper's, and far less noise:
 - The call is a plain call on the calmer asset, plus the right to swap what that pays for the wilder one.
@@ -21,7 +21,7 @@ from tickstep.estimators.correlation.points import Draws, coordinate
 # More strata make a draw steadier, and cost in proportion.
 _STRATA = 8
 # The logistic law's scale: wider wastes strata on the tails, narrower leaves the weights rough there.
-_SCALE = 0.8
+_SCALE = 1.4
 # More whole steps cross a harder contract within one quote, and leave fewer draws to average.
 _WHOLE_STEPS = 16
 # Where the price is flatter than this, steps stop growing, so that noise does not throw ρ about.

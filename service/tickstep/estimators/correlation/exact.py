@@ -32,7 +32,9 @@ def exact_price(config: Mapping[str, Any], correlation: ArrayLike) -> Floats:
             in_the_money, ahead, link, deviations[other] * slack / spread
         )
         below_strike.append(deviations[own] - in_the_money)
-    return np.maximum(price - strike * (1 - _both_below(below_strike[0], below_strike[1], rho, slack)), 0.0)
+    exercised = 1 - _both_below(below_strike[0], below_strike[1], rho, slack)
+    prices: Floats = np.maximum(price - strike * exercised, 0.0)
+    return prices
 
 
 def exact_correlation(config: Mapping[str, Any], price: float) -> float:

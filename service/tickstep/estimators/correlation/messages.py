@@ -15,7 +15,7 @@ class Quote(Datum):
     price: float = Field(description="The call's premium, in the money of the spots.", examples=[30.75])
     spots: Spots | None = Field(
         None,
-        description="The prices of the two assets at this quote. They hold until a later quote brings others.",
+        description="The prices of the two assets at this quote. They hold until a quote brings others.",
         examples=[[100.4, 99.8]],
     )
 
