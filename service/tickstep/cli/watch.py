@@ -4,16 +4,15 @@ import json
 import sys
 from typing import Annotated
 
-import typer
-
 from tickstep.cli.connecting import Name, Url, connected
+from tickstep.cli.options import option
 from tickstep.cli.showing import summary
 
 
 def watch(
     name: Name,
     url: Url = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print each document as a line of JSON.")] = False,
+    as_json: Annotated[bool, option("--json", "Print each document as a line of JSON.")] = False,
 ) -> None:
     """Print an estimator's estimate, now and whenever it moves. Ctrl-C ends it."""
     was_lost = False

@@ -36,8 +36,9 @@ class Unclear(Invalid):
 
 class Field(NamedTuple):
     name: str
-    shape: Literal["number", "label", "per_name"]
+    shape: Literal["number", "label", "per_name", "list"]
     required: bool = True
+    length: int = 0  # of a list
 
 
 @dataclass(frozen=True)

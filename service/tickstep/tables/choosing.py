@@ -1,6 +1,6 @@
 """Which of a file's columns hold the time and each field of a datum."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,11 +9,11 @@ from tickstep.problems import Invalid, quoted
 from tickstep.tables import vocabulary
 from tickstep.tables.asking import Answers, Field, Unclear, Wanted
 from tickstep.tables.cells import Look, look_of
-from tickstep.tables.grid import Grid
+from tickstep.tables.grid import Grid, as_text
 from tickstep.tables.vocabulary import ADJUSTED, CLOSES, NOT_PRICES, SYNONYMS, TIMES, folded, key, words
 
 Slot = tuple[str, str | None]
-"""A field, and for a number per name, the name."""
+"""A field, and the name in a number per name or the index in a list."""
 
 
 class Choice(NamedTuple):
@@ -26,7 +26,17 @@ class Choice(NamedTuple):
 
 
 def choose_columns(grid: Grid, wanted: Wanted, answers: Answers) -> Choice:
+    _join_calendar(grid)
     return _Chooser(grid, wanted, answers).choice()
+
+
+def _join_calendar(grid: Grid) -> None:
+    """Columns for the year, the month and perhaps the day become one of dates."""
+    by_key = {key(name): name for name in grid.columns}
+    if "year" in by_key and "month" in by_key and "date" not in by_key:
+        names = [by_key[part] for part in ("year", "month", "day") if part in by_key]
+        first, *rest = (as_text(grid.columns.pop(name)) for name in names)
+        grid.columns["-".join(names)] = sum(("-" + part.str.zfill(2) for part in rest), first)
 
 
 class _Chooser:
@@ -42,6 +52,9 @@ class _Chooser:
             for name, look in self._looks.items()
             if name not in (self._time, self._clock) and look not in ("date", "clock")
         ]
+        self._by_spelling: dict[str, list[str]] = defaultdict(list)
+        for name in self._free:
+            self._by_spelling[folded(name)].append(name)
         self._numeric = [name for name in self._free if self._looks[name] == "number"]
         self._column = (
             None if answers.column is None else self._named(answers.column, "column", self._numeric)
@@ -69,7 +82,7 @@ class _Chooser:
             quoted(f"{name}.{self._wanted.names[name][0]}") + " (and so on)"
             if shape == "per_name"
             else quoted(name)
-            for name, shape, required in form
+            for name, shape, required, _ in form
             if required
         ]
 
@@ -101,9 +114,7 @@ class _Chooser:
             time = max(likely, key=lambda name: len(set(self._samples[name])))
         else:
             others = [name for name in named if name != self._answers.column and key(name) != "data"]
-            others = others or [
-                name for name in list(looks)[:1] if len(looks) > 1 and self._is_bare_time(name)
-            ]
+            others = others or [name for name in looks if len(looks) > 1 and self._is_bare_time(name)]
             time = others[0] if others else ""
         if not time or time in clocks:
             return None, time or next(iter(clocks), None)
@@ -123,13 +134,19 @@ class _Chooser:
         return 2 * sum(each.isdigit() and len(each) >= 9 for each in digits) > len(digits)
 
     def _is_bare_time(self, name: str) -> bool:
-        """A first column of epoch numbers or of 20240131, under no name or one with a word for time."""
-        is_unnamed = name == "column 1" or bool(set(words(name)) & TIMES)
+        """Epoch numbers or 20240131, in the first column or under a name with a word for time."""
+        is_first = name == next(iter(self._looks)) and key(name) not in vocabulary.KNOWN
+        is_placed = name != self._answers.column and (is_first or bool(set(words(name)) & TIMES))
         is_compact = all(len(cell) == 8 and cell.startswith(("19", "20")) for cell in self._samples[name])
-        return is_unnamed and self._looks[name] == "number" and (is_compact or self._is_epoch(name))
+        return is_placed and self._looks[name] == "number" and (is_compact or self._is_epoch(name))
 
     def _symbol_column(self) -> str | None:
-        found = [name for name in self._free if key(name) in vocabulary.SYMBOLS and name != self._column]
+        found = [
+            name
+            for name in self._free
+            if name != self._column
+            and (key(name) in vocabulary.SYMBOLS or {"symbol", "ticker"} & set(words(name)))
+        ]
         # `Stock` or `Asset` may well be the prices.
         found = [name for name in found if self._looks[name] == "text" or self._is_codes(name)]
         return min(found, key=lambda name: key(name) not in ("symbol", "ticker"), default=None)
@@ -164,8 +181,7 @@ class _Chooser:
     def _spelt(self, *spellings: str) -> str | None:
         if exact := [name for name in spellings if name in self._free]:
             return exact[0]
-        keys = set(map(folded, spellings)) - {""}
-        found = [name for name in self._free if folded(name) in keys]
+        found = [name for each in set(map(folded, spellings)) - {""} for name in self._by_spelling[each]]
         if len(found) > 1:
             raise Invalid(
                 f"the columns {listed(found)} can each be {quoted(spellings[0])}; rename all but one"
@@ -179,6 +195,8 @@ class _Chooser:
         for field in sorted(form, key=lambda field: field is main):
             if field.shape == "per_name":
                 found = self._per_name(field, form, may_infer=may_infer)
+            elif field.shape == "list":
+                found = self._list(field)
             else:
                 if field is main:
                     column = self._main_column(field.name, set(slots.values()), may_infer=may_infer)
@@ -198,10 +216,13 @@ class _Chooser:
 
     def _per_name(self, field: Field, form: Sequence[Field], *, may_infer: bool) -> dict[Slot, str]:
         names = self._wanted.names[field.name]
+        known = set(map(folded, names))
         for column in self._free:
-            if column.startswith(f"{field.name}.") and folded(column.partition(".")[2]) not in map(
-                folded, names
-            ):
+            is_qualified = column.startswith((f"{field.name}.", f"{field.name}_")) and not self._is_epoch(
+                column
+            )
+            is_known = folded(column[len(field.name) :]) in known
+            if is_qualified and not is_known and self._looks[column] == "number":
                 raise Invalid(f"the column {quoted(column)} names none of {listed(names)}")
         stems = (field.name, field.name.removesuffix("s"))
         found = {
@@ -216,6 +237,18 @@ class _Chooser:
             note = f"{field.name} has no column for {listed(absent)}."
             self._grid.notes += [] if note in self._grid.notes else [note]
         return {(field.name, name): column for name, column in found.items() if column is not None}
+
+    def _list(self, field: Field) -> dict[Slot, str]:
+        """`spots.0` and `spots.1`, or `spot1` and `spot2`."""
+        stems = (field.name, field.name.removesuffix("s"))
+        numbered = [self._spelt(*(f"{stem}.{at}" for stem in stems)) for at in range(field.length + 1)]
+        found = [column for column in numbered if column is not None]
+        if len(found) != field.length and (found := found or self._called(field.name)):
+            raise Invalid(
+                f"{field.name} needs the columns {field.name}.1 to {field.name}.{field.length}, "
+                f"but the file has {listed(found)}"
+            )
+        return {(field.name, str(at)): column for at, column in enumerate(found)}
 
     def _main_column(self, field: str, taken: set[str], *, may_infer: bool) -> str | None:
         if self._column is not None:

@@ -45,7 +45,7 @@ def read_delimited(content: bytes, ceilings: Ceilings) -> Grid:
         frame = _parse_carefully(body, separator, width, first_line)
         lines = frame.drop_in_place("line").to_numpy()
     *columns, beyond = frame.get_columns()
-    grid = Grid(dict(zip(heading.names, columns, strict=True)), lines, may_group_with_points=separator == ";")
+    grid = Grid(dict(zip(heading.names, columns, strict=True)), lines, separator=separator)
     if beyond.null_count() < len(beyond):
         grid.overflows = mask(beyond.str.strip_chars() != "")
     grid.note_heading(heading, numbered[heading.row or 0][0])
@@ -59,7 +59,9 @@ def _separator(sample: list[str]) -> str:
     lines = [line for line in unquoted if re.search(r"\d", line)][-200:]
     counts = {each: sum(each in line for line in lines) for each in _SEPARATORS}
     most = max(counts.values())
-    separator = next(each for each in _SEPARATORS if counts[each] >= 0.6 * most)
+    common = [each for each in _SEPARATORS if counts[each] >= 0.6 * most]
+    wordy = [line for line in unquoted if not re.search(r"\d", line)]
+    separator = next((each for each in common if any(each in line for line in wordy)), common[0])
     texts = [line for line in unquoted if look_of(line) == "text"]
     is_one_number = 2 * sum(look_of(line) == "number" and "\t" not in line for line in lines) > len(lines)
     if is_one_number and texts and not any(separator in line for line in texts[:3]):

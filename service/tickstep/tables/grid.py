@@ -22,8 +22,7 @@ class Grid:
     unit: str = "line"
     overflows: Mask | None = None
     """The rows that have more cells than the header."""
-    may_group_with_points: bool = False
-    """Whether the file comes from where 1.234 can be over a thousand."""
+    separator: str | None = None
     notes: list[str] = field(default_factory=list)
 
     def place(self, row: int) -> str:

@@ -29,6 +29,7 @@ _CLOCK = (
 )
 _COMPACT = r"^([0-9]{8})[ T-]?([0-9]{2})([0-9]{2})([0-9]{2})"
 _EPOCH_UNITS = ((1e11, _SECOND), (1e14, 10**6), (1e17, 10**3), (9e18, 1))  # as on the wire
+_FIRST_LIKELY_EPOCH = 1e8  # 1973
 _EXCEL_DAYS = (10_000, 80_000)  # 1927 to 2119
 _EXCEL_EPOCH = 25_569
 
@@ -96,6 +97,15 @@ def _from_numbers(grid: Grid, name: str, texts: pl.Series, dates: Dates | None) 
     if len(known) and texts.str.contains(r"^\d[.,]\d{1,5}E\+\d\d$").sum() > len(known) / 2:
         row = int(np.argmax(np.isfinite(numbers)))
         raise grid.refusal(row, f"a spreadsheet has rounded the time {quoted(texts[row])}; export it in full")
+    if (
+        dates is None
+        and len(known)
+        and known.max() < _FIRST_LIKELY_EPOCH
+        and not _is_in_turn(pl.Series(known))
+    ):
+        raise Unclear(
+            f"{quoted(name)} has small numbers in no order, which may be no times", "time_column", ["none"]
+        )
     grid.notes.append(f"{quoted(name)} holds epoch numbers.")
     # One unit for the column: milliseconds from before 1973 would otherwise pass for seconds.
     size = float(np.quantile(np.abs(known), 0.9, method="higher")) if len(known) else 0.0

@@ -37,7 +37,7 @@ def read_numbers(grid: Grid, name: str, decimal: Decimal | None) -> Numbers:
     is_odd = ~np.isfinite(values)
     is_bad = np.zeros(len(values), np.bool_)
     is_bad[is_odd] = ~mask(as_text(cells.filter(is_odd)).fill_null("").str.contains(NO_VALUE))
-    if is_text and decimal is None and (is_bad.any() or grid.may_group_with_points):
+    if is_text and decimal is None and (is_bad.any() or grid.separator in (";", "\t")):
         decimal = _decimal_mark(grid, name, is_bad)
     if is_text and decimal == "comma":
         is_bad |= ~is_odd
@@ -87,12 +87,14 @@ def _decimal_mark(grid: Grid, name: str, is_odd: Mask) -> Decimal:
             return "point"
         others = [cell for other in grid.columns if other != name for cell in grid.sample(other)]
         decimal = _evident(_tidied(pl.Series(others, dtype=pl.String)))
-        if decimal is None and (grid.may_group_with_points or doubtful.str.contains(",").any()):
+        if decimal is None and (grid.separator == ";" or doubtful.str.contains(",").any()):
             raise Unclear(
-                f"{quoted(doubtful[0])} in {quoted(name)} can be read with a decimal point or a decimal comma",
+                f"{quoted(doubtful[0])} in {quoted(name)} can have a decimal point or a decimal comma",
                 "decimal",
                 _WRITTEN_WITH,
             )
+        if decimal is None:
+            grid.notes.append(f"{quoted(doubtful[0])} in {quoted(name)} was read with a decimal point.")
     if decimal == "comma":
         grid.notes.append(f"{quoted(name)} has decimal commas.")
     return decimal or "point"

@@ -16,7 +16,7 @@ from tickstep.tables.formats import read_grid
 from tickstep.tables.grid import Grid, Mask, as_text, mask
 from tickstep.tables.moments import NO_TIME, Times, read_clock, read_times
 from tickstep.tables.numerals import read_numbers
-from tickstep.tables.sifting import Sieve
+from tickstep.tables.sifting import MEANT_AS_DATE, Sieve
 from tickstep.tables.table import Table
 
 Values = dict[Slot, NDArray[Any]]
@@ -52,24 +52,35 @@ def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
     for slot, column in choice.slots.items():
         if slot[0] not in label_fields:
             values[slot], faults[column, "a number"] = read_numbers(grid, column, answers.decimal)
+    for field in {field for form in choice.forms for field in form if field.shape == "list"}:
+        gaps = {slot: np.isnan(column) for slot, column in values.items() if slot[0] == field.name}
+        for slot, is_gap in gaps.items():
+            faults[choice.slots[slot], "a number"] |= is_gap & ~np.logical_and.reduce(list(gaps.values()))
     has_number = np.logical_or.reduce([~np.isnan(column) for column in values.values()])
     is_sound = has_number & ~np.logical_or.reduce(list(faults.values()))
     times = _times(grid, choice, answers, has_number, faults)
     time_column = choice.time or choice.clock
     if times is not None:
         is_sound &= times != NO_TIME
-    sieve.skip_furniture(is_sound, time_column, [choice.slots[slot] for slot in values])
+    sieve.skip_furniture(
+        is_sound,
+        time_column,
+        [choice.slots[slot] for slot in values],
+        [column for slot, column in choice.slots.items() if slot not in values],
+    )
 
     texts = {
         field: as_text(grid.columns[column])
         for (field, _), column in choice.slots.items()
         if field in label_fields
     }
-    if choice.symbol and ("symbol" in wanted.names or len(values) == len(choice.slots) == 1):
+    if choice.symbol and (
+        "symbol" in wanted.names or list(choice.slots) == [("price", None)] or answers.symbol
+    ):
         symbols = sieve.keep_symbols(choice.symbol, wanted.names.get("symbol", ()), answers.symbol)
         texts |= {"symbol": symbols} if "symbol" in texts else {}
     elif answers.symbol is not None:
-        raise Invalid(f"the symbol {quoted(answers.symbol)} was asked for, but no column is read for symbols")
+        raise Invalid(f"the symbol {quoted(answers.symbol)} was asked for, but no column has symbols")
     sieve.refuse_first(faults)
     labels = {}
     for field, cells in texts.items():
@@ -128,7 +139,7 @@ def _times(grid: Grid, choice: Choice, answers: Answers, has_number: Mask, fault
         # A row such as `2024-01-31;12.5` among commas has no value, but it is no holiday.
         is_suspect = is_bad & ~has_number
         is_suspect[is_suspect] = mask(
-            as_text(grid.columns[choice.time].filter(is_suspect)).str.contains(r"^\d+[-/.]\d")
+            as_text(grid.columns[choice.time].filter(is_suspect)).str.contains(MEANT_AS_DATE)
         )
         faults[choice.time, "a time"] = (is_bad & has_number) | is_suspect
     if clock is None or choice.clock is None:
@@ -163,8 +174,8 @@ def _forms_of_rows(forms: Sequence[Sequence[Field]], values: Values, is_wide: bo
     chosen = np.full(count, -1, np.int8)
     for index, form in enumerate(forms):
         # A pool or position may be left out, so only a form that has nothing else needs one of them.
-        single = [given[name] for name, shape, required in form if required and shape != "per_name"]
-        several = [given[name] for name, _, required in form if required]
+        single = [given[name] for name, shape, required, _ in form if required and shape != "per_name"]
+        several = [given[name] for name, _, required, _ in form if required]
         fills = np.logical_and.reduce(single) if single else np.logical_or.reduce(several)
         chosen[fills & (chosen < 0)] = index
     for (field, _), column in values.items():

@@ -16,6 +16,7 @@ from tickstep.tables.heading import distinct
 JSON_START = re.compile(rb'\s*(?:```\w*\s*)?(\[\s*)?\{\s*["}]')
 
 _MOST_FIELDS = 16_384
+_LONGEST_LIST = 16
 _BLANK = re.compile(rb"\s*(?:```\w*)?\s*")
 _NOT_A_NUMBER = re.compile(rb"(?<=:)\s*(NaN|-?Infinity)(?=\s*[,}])")
 
@@ -45,7 +46,7 @@ def read_json(content: bytes, ceilings: Ceilings) -> Grid:
 def _read_even_lines(content: bytes) -> Grid | None:
     """The quick way, if every line has the same fields, with a number or a text in each."""
     count = content.count(b"\n") + 1
-    if any(word in content for word in (b"true", b"false", b"null")):
+    if any(word in content for word in (b"true", b"false", b"null", b"[")):
         return None
     try:
         frame = pl.read_ndjson(io.BytesIO(content[: content.find(b"\n", 2**16) + 1 or None]))
@@ -107,16 +108,22 @@ def _leaves(record: dict[str, object], prefix: str) -> Iterator[tuple[str, str]]
     for name, value in record.items():
         if isinstance(value, dict) and not prefix:
             yield from _leaves(value, f"{name}.")
+        elif isinstance(value, list) and not prefix and len(value) <= _LONGEST_LIST:
+            yield from _leaves({str(at): item for at, item in enumerate(value)}, f"{name}.")
         elif value is not None:
             yield prefix + name, "<List>" if isinstance(value, list) else str(value)
 
 
 def _columns(columns: list[pl.Series]) -> dict[str, pl.Series]:
-    """A struct's field becomes the column `struct.field`."""
+    """A struct's field becomes the column `struct.field`, and a short list's first item `list.0`."""
     named: list[tuple[str, pl.Series]] = []
     for column in columns:
         if isinstance(column.dtype, pl.Struct):
             named += [(f"{column.name}.{part.name}", part) for part in column.struct.unnest().get_columns()]
+        elif isinstance(column.dtype, pl.List | pl.Array):
+            items = (column.arr.to_list() if isinstance(column.dtype, pl.Array) else column).list
+            length = min(int(items.len().fill_null(0).to_numpy().max(initial=0)), _LONGEST_LIST)
+            named += [(f"{column.name}.{at}", items.get(at, null_on_oob=True)) for at in range(length)]
         else:
             named.append((column.name, column))
     names = distinct([name.strip() for name, _ in named])

@@ -13,6 +13,9 @@ from tickstep.tables.cells import look_of
 from tickstep.tables.grid import Grid, Mask, as_text, mask
 from tickstep.tables.vocabulary import TOTALS, folded
 
+MEANT_AS_DATE = r"^\d+[-/.]\d+[-/.]\d"
+
+_MEANT_AS_NUMBER = r"(?i)[-+]?(?:\d|inf(?:inity)?$)"
 _MOST_PLACES = 3
 _LONGEST_FOOTER = 200
 
@@ -39,14 +42,16 @@ class Sieve:
         count = f"Skipped {self.skipped:,} row{'s' * (self.skipped != 1)}"
         return f"{count}: {'; '.join(self._reasons)}." if self.skipped else f"{count}."
 
-    def skip_furniture(self, is_sound: Mask, time: str | None, columns: list[str]) -> None:
+    def skip_furniture(self, is_sound: Mask, time: str | None, columns: list[str], labels: list[str]) -> None:
         """Footers, comments and the header again. `is_sound` marks the rows that read as data."""
         grid, count = self._grid, len(self.kept)
+        others = [name for name in grid.columns if name not in labels][:20]
         is_footer = np.zeros(count, np.bool_)
         for row in range(count - 1, max(count - _LONGEST_FOOTER, 0), -1):
-            cells = [grid.text(name, row) for name in list(grid.columns)[:50]]
-            is_total = any(re.match(TOTALS, cell) for cell in cells if cell) and not (time and is_sound[row])
-            if not is_total and (is_sound[row] or self._was_meant_as_data(row, time, columns)):
+            is_data = is_sound[row] or self._was_meant_as_data(
+                row, time, columns, follows_data=is_sound[row - 1]
+            )
+            if is_data and (time or not any(re.match(TOTALS, grid.text(name, row)) for name in others)):
                 break
             is_footer[row] = True
         self.skip(is_footer, "below the data")
@@ -59,11 +64,15 @@ class Sieve:
         doubtful[doubtful] = is_text
         self.skip(doubtful, "with a comment or the header again")
 
-    def _was_meant_as_data(self, row: int, time: str | None, columns: list[str]) -> bool:
-        cells = [self._grid.text(name, row) for name in ([time] if time else columns)]
-        if time:
-            return look_of(cells[0]) in ("date", "number", "clock") or bool(re.match(r"\d+[-/.]\d", cells[0]))
-        return any(re.match(r"(?i)[-+]?(?:\d|inf(?:inity)?$)", cell) for cell in cells)
+    def _was_meant_as_data(
+        self, row: int, time: str | None, columns: list[str], *, follows_data: bool
+    ) -> bool:
+        if time is None:
+            return any(re.match(_MEANT_AS_NUMBER, self._grid.text(name, row)) for name in columns)
+        cell = self._grid.text(time, row)
+        if look_of(cell) == "number":
+            return follows_data
+        return look_of(cell) in ("date", "clock") or bool(re.match(MEANT_AS_DATE, cell))
 
     def refuse_first(self, faults: Mapping[tuple[str, str], Mask]) -> None:
         """`faults` has the bad rows of each column, by its name and what was expected in it."""
@@ -88,6 +97,8 @@ class Sieve:
         """Skip other symbols' rows. Returns each row's symbol as the estimator spells it."""
         symbols = as_text(self._grid.columns[column]).replace("", None)
         present = symbols.filter(self.kept).drop_nulls().unique(maintain_order=True).to_list()
+        if asked == "all" and not followed and asked not in present:
+            return symbols
         if asked is not None:
             own = _matching(present, (asked,))
             if not own:
@@ -99,7 +110,9 @@ class Sieve:
                 doubt = f"the estimator follows {listed(followed)}, but the file has {listed(present)}"
                 raise Unclear(doubt, "symbol", present) if len(followed) == 1 else Invalid(doubt)
         elif len(present) > 1:
-            raise Unclear(f"{quoted(column)} has {len(present):,} symbols, not one", "symbol", present)
+            raise Unclear(
+                f"{quoted(column)} has {len(present):,} symbols, not one", "symbol", [*present, "all"]
+            )
         else:
             return symbols
         spelt = symbols.replace_strict(own, default=None, return_dtype=pl.String) if own else symbols

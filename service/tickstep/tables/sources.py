@@ -26,22 +26,22 @@ _MANY_SOURCES = 200
 
 
 class Part(NamedTuple):
-    """The data from `first` to `end` are to be posted. Datum `start` has the source's offset 0."""
+    """The data up to `end` go under this source, whose offset 0 is datum `start`."""
 
     source: str
     start: int
-    first: int
     end: int
 
 
 class Plan(NamedTuple):
     seen: int  # how many of the file's first data the estimator has
     unchecked: int  # how many of those no hash vouches for
+    backdated: int  # how many data of a new file are no later than the end of another
     parts: list[Part]
 
 
 class Changed(Exception):
-    """The file begins like one that was fed, with so many data, but does not hold all of those."""
+    """The file begins or ends like one that was fed, with so many data, but does not hold all of those."""
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -55,7 +55,7 @@ class _Fed(NamedTuple):
     whole: str
     head: str
     tail: str
-    time: str | None
+    time: int | None
 
 
 def source_of(table: Table, start: int = 0) -> str:
@@ -69,48 +69,62 @@ def plan_feed(table: Table, sources: Mapping[str, int], *, is_different: bool = 
     """What is left to post to an estimator with those sources. Raises `Changed`, unless `is_different`."""
     count = len(table)
     fed = [
-        _Fed(source, int(match[1]), int(match[2]), int(match[1]) + offset, *match.group(3, 4, 5, 6))
+        _Fed(
+            source,
+            int(match[1]),
+            int(match[2]),
+            int(match[1]) + offset,
+            *match.group(3, 4, 5),
+            _time(match[6]),
+        )
         for source, offset in sources.items()
         if (match := _NAME.fullmatch(source))
     ]
+    fed.sort(key=lambda each: (each.reached, each.end), reverse=True)
     alike = [each for each in fed if each.head == _head(table, min(each.end, count))]
-    alike.sort(key=lambda each: (each.reached, each.end), reverse=True)
     same = next(
         (each for each in alike if each.end <= count and each.whole == _digest(table, 0, each.end)), None
     )
-    if same is None or same.reached < count:
-        # A longer relative means that the data after `same` was fed in another version.
-        rival = next((each for each in alike if same is None or each.start >= same.reached), None)
-        if rival is not None and not is_different:
-            raise Changed(rival.reached)
     seen = 0 if same is None else min(same.reached, count)
     unchecked = 0 if same is None else max(seen - same.end, 0)
-    overlap = 0 if is_different else max((_overlap(table, each) for each in fed), default=0)
-    if overlap > seen:
-        return Plan(
-            overlap, 0, [Part(source_of(table, overlap), overlap, overlap, count)] * (overlap < count)
-        )
+    if seen < count and not is_different:
+        for each in alike:
+            if same is None or each.start >= seen:  # what comes next was fed in another version
+                raise Changed(each.reached)
+        overlap, earlier = max(((_overlap(table, each), each.end) for each in fed), default=(0, 0))
+        if overlap > seen:
+            if overlap >= earlier:  # it ends alike and starts no later, so it was edited
+                raise Changed(earlier)
+            same, seen, unchecked = None, overlap, overlap - _END_ROWS
+
     parts = []
     first = seen
     if same is not None:
         is_stretched = len(sources) >= _MANY_SOURCES and count < 1.25 * same.end
         end = count if is_stretched else same.end
         if first < end:
-            parts.append(Part(same.source, same.start, first, end))
+            parts.append(Part(same.source, same.start, end))
             first = end
     if first < count:
-        parts.append(Part(source_of(table, first), first, first, count))
-    return Plan(seen, unchecked, parts)
+        parts.append(Part(source_of(table, first), first, count))
+    ends = [each.time for each in fed if each.time is not None]
+    backdated = (
+        np.count_nonzero(table.times <= max(ends)) if table.times is not None and ends and not seen else 0
+    )
+    return Plan(seen, unchecked, int(backdated), parts)
+
+
+def _time(text: str | None) -> int | None:
+    return int(text) if text and abs(int(text)) < 2**63 else None
 
 
 def _overlap(table: Table, fed: _Fed) -> int:
-    """A download of `the last year` starts later each day. This finds where the earlier one ended."""
-    if table.times is None or fed.time is None or fed.reached != fed.end or abs(int(fed.time)) >= 2**63:
+    """A download of "the last year" starts later each day. This finds where the earlier one ended."""
+    if table.times is None or fed.time is None or fed.reached != fed.end:
         return 0
-    low, high = (int(np.searchsorted(table.times, int(fed.time), side)) for side in ("left", "right"))
+    low, high = np.searchsorted(table.times, [fed.time, fed.time + 1]).tolist()
     ends = range(max(low + 1, _END_ROWS), min(high, low + 1000) + 1)
-    is_moved = fed.head != _head(table, len(table))
-    return next((end for end in ends if is_moved and fed.tail == _tail(table, end)), 0)
+    return next((end for end in ends if fed.tail == _tail(table, end)), 0)
 
 
 def _head(table: Table, end: int) -> str:

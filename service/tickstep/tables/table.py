@@ -1,7 +1,7 @@
 """A file's data, oldest first, in the shapes that the service takes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,26 +48,28 @@ class Table:
         if self.times is not None:
             columns["time", None] = self.times[rows].view("datetime64[ns]")
         if is_full:
-            nested = _nested(columns, ())
-            if all(field.name in nested for field in self.forms[self.form_of_row[rows][0]] if field.required):
+            nested = _nested(columns, self.forms[self.form_of_row[rows][0]], np.column_stack)
+            if all(len(column) for column in nested.values()):
                 return {"columns": nested}
         cells = [
             (column.astype(str) if slot[0] == "time" else column).tolist() for slot, column in columns.items()
         ]
-        return [
-            _nested(
-                {slot: cell for slot, cell in zip(columns, row, strict=True) if cell == cell},
-                self.forms[form],
-            )
-            for form, *row in zip(self.form_of_row[rows].tolist(), *cells, strict=True)
-        ]
+        data = []
+        for form, *row in zip(self.form_of_row[rows].tolist(), *cells, strict=True):
+            given = {slot: cell for slot, cell in zip(columns, row, strict=True) if cell == cell}  # not NaN
+            data.append(_nested(given, self.forms[form], list))
+        return data
 
 
-def _nested(flat: dict[Slot, Any], form: Sequence[Field]) -> dict[str, Any]:
-    nested: dict[str, Any] = {name: {} for name, shape, required in form if required and shape == "per_name"}
-    for (field, name), value in flat.items():
-        if name is None:
-            nested[field] = value
+def _nested(flat: dict[Slot, Any], form: Sequence[Field], join: Callable[[list[Any]], Any]) -> dict[str, Any]:
+    """`join` makes a list field's value from its parts."""
+    nested: dict[str, Any] = {
+        field.name: {} for field in form if field.required and field.shape == "per_name"
+    }
+    for (name, key), value in flat.items():
+        if key is None:
+            nested[name] = value
         else:
-            nested.setdefault(field, {})[name] = value
-    return nested
+            nested.setdefault(name, {})[key] = value
+    lists = (field.name for field in form if field.shape == "list" and field.name in nested)
+    return nested | {name: join(list(nested[name].values())) for name in lists}

@@ -38,7 +38,8 @@ TIMES = DATES | _keys(
     "zeit uhrzeit zeitstempel heure hora ora tijd время 时间 時刻"
 )
 SYMBOLS = _keys(
-    "symbol ticker sym instrument security ric isin pair asset stock code tscode contract permno тикер"
+    "symbol ticker sym instrument security ric isin pair asset stock code tscode contract permno тикер "
+    "name company coin fund product underlying cusip secid stockcode instrumentid"
 )
 
 ADJUSTED = _keys("adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice")
@@ -64,7 +65,7 @@ SYNONYMS = {
 }
 KNOWN = TIMES | SYMBOLS | ADJUSTED | CLOSES | NOT_PRICES | {"arm", "draw"}
 
-TOTALS = r"(?i)^\W*(?:(?:grand |sub)?totals?|sum|summe|gesamt|average|mean|totale|totaal|итого|合计)\b"
+TOTALS = r"(?i)^\W*(?:(?:grand |sub)?totals?|sum|summe|gesamt|average|mean|totale|totaal|итого|合计)\W*$"
 # Spreadsheet errors and Bloomberg's `#N/A Field Not Applicable` included.
 NO_VALUE = (
     r"(?i)^(?:|[-.–—?]+|[+-]?nan|na|n/a|n\.a\.?|n\.?/?d\.?|k\.a\.|<na>|nat|null|none|nil|missing|\\n|holiday"

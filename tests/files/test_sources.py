@@ -1,0 +1,81 @@
+"""Which of a file's data an estimator has had, by its sources alone."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.files.writing import ROWS, read, text
+from tickstep.tables.sources import Changed, plan_feed, source_of
+
+
+def table_of(rows):
+    return read(text(rows=rows))
+
+
+def feed(table, sources, most=None, **options):
+    """Keep offsets as the service does, stopping after `most` data. Returns the data's indexes."""
+    plan = plan_feed(table, sources, **options)
+    fed = list(range(plan.seen, len(table)))[:most]
+    for index in fed:
+        part = next(part for part in plan.parts if index < part.end)
+        assert sources.get(part.source, 0) == index - part.start
+        sources[part.source] = index - part.start + 1
+    return fed
+
+
+def edited(rows, at):
+    return [(day, price + (index == at)) for index, (day, price) in enumerate(rows)]
+
+
+def test_the_source_depends_on_the_data_and_not_on_the_layout():
+    german = read(text("Kurs;Datum", "{g};{d:%d.%m.%Y}", ROWS[::-1]))
+    assert source_of(german) == source_of(table_of(ROWS))
+    assert len({source_of(table_of(edited(ROWS, at))) for at in (None, 0, 30, 59)}) == 4
+
+
+@settings(max_examples=30)
+@given(st.lists(st.tuples(st.integers(1, 60), st.integers(0, 60)), max_size=4))
+def test_growth_and_interruptions_feed_each_datum_once(feeds):
+    sources, fed = {}, []
+    for length, most in [*sorted(feeds), (60, None), (60, None)]:
+        fed += feed(table_of(ROWS[:length]), sources, most)
+    assert fed == list(range(60))
+
+
+@pytest.mark.parametrize("at", [0, 20, 35, 44, 49])
+def test_an_edit_anywhere_in_what_was_fed_is_noticed(at):
+    sources = {}
+    feed(table_of(ROWS[:40]), sources)
+    feed(table_of(ROWS[:50]), sources)
+    changed = table_of(edited(ROWS, at))
+    try:
+        plan = plan_feed(changed, sources)
+    except Changed:
+        assert feed(changed, sources, is_different=True) == list(range(40 if at >= 40 else 0, 60))
+    else:
+        # Unlike at both ends, so it is another file.
+        assert (at, plan.seen, plan.backdated) == (20, 0, 50)
+
+
+def test_files_that_only_start_with_the_same_value_are_different():
+    sources = {}
+    assert feed(read("price\n100\n101\n102"), sources) == [0, 1, 2]
+    assert feed(read("price\n100\n99\n98\n97"), sources) == [0, 1, 2, 3]
+
+
+def test_a_moving_window_goes_on_where_the_last_one_ended():
+    sources = {}
+    feed(table_of(ROWS[:50]), sources)
+    assert plan_feed(table_of(ROWS[5:55]), sources).unchecked == 45 - 32
+    assert feed(table_of(ROWS[5:55]), sources) == list(range(45, 50))
+    assert feed(table_of(ROWS[5:55]), sources) == []
+    assert feed(table_of(ROWS[10:]), sources) == list(range(45, 50))
+
+
+def test_a_file_that_grows_often_does_not_use_up_the_sources():
+    sources = {f"stream-{number}": 1 for number in range(200)}
+    fed = [index for length in range(48, 60) for index in feed(table_of(ROWS[:length]), sources)]
+    assert (fed, len(sources)) == (list(range(59)), 201)
+    assert plan_feed(table_of(ROWS), sources).unchecked == 11
+    assert feed(table_of(ROWS), sources) == [59]
+    assert plan_feed(table_of(ROWS), sources).unchecked == 0
