@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ("var", "allocator", "bandit")
+NAMES = ("var", "allocator", "bandit", "correlation", "capacity")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark named {', '.join(unknown)}; there are {', '.join(NAMES)}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from tickstep.estimators.fields import fields_of
 from tickstep.estimators.kind import Datum
-from tickstep.estimators.reading import is_columns
+from tickstep.estimators.reading import count_data, is_columns
 from tickstep.problems import Invalid, quoted
 
 
@@ -64,11 +64,18 @@ def _nested(flat: dict[str, Any], lists: set[str]) -> dict[str, Any]:
             raise Invalid(f"{quoted(field)} is given both whole and in parts")
         places = [str(place) for place in range(len(by_key))]
         if field in lists and by_key.keys() == set(places):
-            ordered = [by_key[place] for place in places]
-            nested[field] = np.column_stack(ordered) if np.ndim(ordered[0]) else ordered
+            nested[field] = _side_by_side(field, [by_key[place] for place in places])
         else:
             nested[field] = by_key
     return nested
+
+
+def _side_by_side(field: str, parts: list[Any]) -> list[Any]:
+    """Numbers as one list, or columns as a list for each row."""
+    if not all(isinstance(part, list | np.ndarray) for part in parts):
+        return parts
+    count_data({"columns": {field: dict(enumerate(parts))}})  # refuses unequal lengths
+    return [list(row) for row in zip(*map(plain, parts), strict=True)]
 
 
 def _column(values: Any) -> Any:

@@ -43,7 +43,8 @@ def count_data(body: Any) -> int:
         leaves = column.items() if isinstance(column, Mapping) else [(None, column)]
         for key, leaf in leaves:
             place = path([name] if key is None else [name, key])
-            if not isinstance(leaf, list) and not (isinstance(leaf, np.ndarray) and leaf.ndim >= 1):
+            ranks = (1,) if name == "time" or key is not None else (1, 2)  # 2 has a list in each row
+            if not isinstance(leaf, list) and not (isinstance(leaf, np.ndarray) and leaf.ndim in ranks):
                 raise Invalid(f"{place}: expected a list with one value per datum, got {quoted(leaf)}")
             lengths[place] = len(leaf)
     if not lengths:

@@ -52,6 +52,8 @@ class Runner:
         self._most_names = max(map(len, self.estimator.names.values()), default=1)
         if not is_stored:
             self._check_history()
+            if (draws := self.estimator.draws_per_datum) > limits.max_draws:
+                raise Invalid(f"{draws:,} simulated draws for each datum; {limits.past('max_draws')}")
         self.reader = Reader(self.estimator.forms, self.estimator.names, limits)
         self.layout = StateLayout(self.estimator.start())
 

@@ -1,22 +1,22 @@
 """The kinds that installed packages register. A fault in one is a message, and never stops the others."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Collection
-from importlib.metadata import EntryPoint, distributions
+from importlib.metadata import EntryPoint, entry_points
 
 from tickstep.estimators.kind import Kind
 from tickstep.problems import quoted
 
 GROUP = "tickstep.kinds"
 
-_log = logging.getLogger(__name__)
-
 
 def find_kinds(built_in: Collection[str]) -> tuple[dict[str, Kind], dict[str, str]]:
     """The kinds that load, and why each other name does not."""
+    claims = defaultdict(list)
+    for entry in entry_points(group=GROUP):
+        claims[entry.name].append(entry)
     kinds, faults = {}, {}
-    for name, entries in sorted(_claims().items()):
+    for name, entries in sorted(claims.items()):
         origins = " and ".join(sorted(map(_origin, entries)))
         if name in built_in:
             faults[name] = f"{origins} takes the name of a built-in kind, which stays in use; rename it"
@@ -29,22 +29,6 @@ def find_kinds(built_in: Collection[str]) -> tuple[dict[str, Kind], dict[str, st
             except (Exception, SystemExit) as error:
                 faults[name] = f"{origins} does not load: {type(error).__name__}: {error}"
     return kinds, faults
-
-
-def _claims() -> dict[str, list[EntryPoint]]:
-    """Package by package, since `entry_points()` gives up on all of them if one's file is malformed."""
-    claims, seen = defaultdict(list), set()
-    for package in distributions():
-        try:
-            entries = package.entry_points.select(group=GROUP)
-        except (TypeError, ValueError):
-            _log.error("the entry points of the package %s cannot be read", package.name)
-            continue
-        if entries and package.name not in seen:  # of two copies, Python imports the first on the path
-            seen.add(package.name)
-            for entry in entries:
-                claims[entry.name].append(entry)
-    return claims
 
 
 def _load(entry: EntryPoint) -> Kind:
