@@ -3,7 +3,6 @@
 import io
 import signal
 import subprocess
-import sys
 import time
 
 import numpy as np
@@ -12,23 +11,15 @@ import pytest
 
 import tickstep
 from tests.processes import TICKSTEP, environment, wait_for
-from tickstep.cli.main import main
+from tickstep.innovations.forms import Simulation
 from tickstep.innovations.pacing import batch_sizes
 from tickstep.innovations.sources import SOURCES, Ar1
+from tickstep.problems import Invalid
 
 
 @pytest.fixture
-def simulate(monkeypatch, capfd):
-    """The command in this process, which saves loading numba each time. Gives what it printed."""
-
-    def run(line, *more):
-        monkeypatch.setattr(sys, "argv", ["tickstep", "simulate", *line.split(), *map(str, more)])
-        with pytest.raises(SystemExit) as exited:
-            main()
-        printed = capfd.readouterr()
-        return str(exited.value.code) if exited.value.code else printed.err + printed.out
-
-    return run
+def simulate(command):
+    return lambda line, *more: command(f"simulate {line}", *more)
 
 
 def table(text):
@@ -154,6 +145,13 @@ def test_endless_stream_ends_on_ctrl_c_with_the_estimate(server, name):
         output, errors = process.communicate(timeout=60)
     assert (process.returncode, errors) == (0, "")
     assert "cvar" in output
+
+
+def test_kind_that_only_the_service_has_needs_its_field_named():
+    simulation, config = Simulation(Ar1()), {"kind": "elsewhere"}
+    with pytest.raises(Invalid, match="--as"):
+        simulation.for_config(config)
+    assert np.array_equal(simulation.for_config(config, "spread")(5)["spread"], Ar1().open()(5)[:, 0])
 
 
 def test_no_step_is_given_before_its_time():

@@ -144,7 +144,7 @@ def _in_form(simulation: "Simulation", form: str, columns: int | None) -> "TakeD
 
 def _flat(data: "Columns") -> "Columns":
     """`available["A"]` becomes the column `available.A`."""
-    flat = {}
+    flat: Columns = {}
     for field, column in data.items():
         is_per_name = isinstance(column, dict)
         flat |= {f"{field}.{name}": part for name, part in column.items()} if is_per_name else {field: column}

@@ -116,7 +116,7 @@ def success_rates(arms: int) -> list[float]:
 
 
 def _required_numbers(config: Mapping[str, Any]) -> dict[str, Sequence[str] | None]:
-    """What a kind of the user's own needs: the fields of its first form that has no label."""
+    """What a kind of the user's own needs: the fields of its first form that is numbers alone."""
     from tickstep.estimators.fields import fields_of
     from tickstep.estimators.running import Runner
     from tickstep.estimators.table import kinds
@@ -127,6 +127,6 @@ def _required_numbers(config: Mapping[str, Any]) -> dict[str, Sequence[str] | No
     estimator = Runner(dict(config), Limits(), is_stored=True).estimator
     for form in estimator.forms:
         required = {name: field.shape for name, field in fields_of(form).items() if field.required}
-        if required and "label" not in required.values():
+        if required and set(required.values()) <= {"number", "per_name"}:
             return {name: estimator.names.get(name) for name in required}
-    raise Invalid(f"the kind {config['kind']} takes no datum that is made of numbers alone")
+    raise Invalid(f"the kind {config['kind']} needs a label or a list in each datum, which no source gives")
