@@ -1,18 +1,20 @@
 """A capacity estimator's config, datum and estimate."""
 
-from typing import Any, Literal, Self
+from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from tickstep.approximation.schedules import Schedule
-from tickstep.estimators.kind import Config, Datum, Model
-from tickstep.estimators.tuning import refuse_tuning, with_defaults
+from tickstep.estimators.kind import Datum, Model
+from tickstep.estimators.tuning import ConfigWithPaper
 
 _PAPER = {"schedule": Schedule(gain=5.0), "start": 0.0}
 
 
-class CapacityConfig(Config):
+class CapacityConfig(ConfigWithPaper):
     """The capacity θ that maximises the long-run mean of productivity^alpha × θ^beta − cost × θ."""
+
+    papers_choices = _PAPER
 
     kind: Literal["capacity"] = Field(description="The kind of estimator.", examples=["capacity"])
     alpha: float = Field(gt=0, le=1, description="The elasticity of output to productivity.", examples=[0.8])
@@ -34,17 +36,6 @@ class CapacityConfig(Config):
         "number. The default, 0, is a capacity of 1.",
         examples=[0],
     )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fill_in_the_papers_choices(cls, given: Any) -> Any:
-        is_paper = isinstance(given, dict) and given.get("method") == "paper"
-        return with_defaults(given, _PAPER) if is_paper else given
-
-    @model_validator(mode="after")
-    def _only_paper_takes_tuning(self) -> Self:
-        refuse_tuning(self)
-        return self
 
 
 class Productivity(Datum):

@@ -1,19 +1,21 @@
 """The config of an implied correlation: the contract, and how to search."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from tickstep.approximation.schedules import Schedule
 from tickstep.estimators.correlation.messages import Spots
-from tickstep.estimators.kind import Config, Seed
-from tickstep.estimators.tuning import refuse_tuning, with_defaults
+from tickstep.estimators.kind import Seed
+from tickstep.estimators.tuning import ConfigWithPaper
 
 _PAPER = {"draws": "halton", "draws_per_quote": 1, "schedule": Schedule(gain=8.0), "start": 0.0}
 
 
-class CorrelationConfig(Config):
+class CorrelationConfig(ConfigWithPaper):
     """The correlation at which Black-Scholes gives the quote of a call on the better of two assets."""
+
+    papers_choices = _PAPER
 
     kind: Literal["correlation"] = Field(description="The kind of estimator.", examples=["correlation"])
     spots: Spots = Field(
@@ -68,14 +70,3 @@ class CorrelationConfig(Config):
         description="`paper` only: the first angle θ₀, in radians. The correlation is cos θ. By default 0.",
         examples=[0],
     )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fill_in_the_papers_choices(cls, given: Any) -> Any:
-        is_paper = isinstance(given, dict) and given.get("method") == "paper"
-        return with_defaults(given, _PAPER) if is_paper else given
-
-    @model_validator(mode="after")
-    def _only_paper_takes_tuning(self) -> Self:
-        refuse_tuning(self)
-        return self
