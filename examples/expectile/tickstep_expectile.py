@@ -1,11 +1,13 @@
 """The expectile θ of a loss: level × mean (loss − θ)₊ = (1 − level) × mean (θ − loss)₊."""
 
+from typing import Any
+
 from pydantic import Field
 
 import tickstep
 
 
-def h(theta, y, p):
+def h(theta: float, y: Any, p: Any) -> float:
     weight = p.level if y.loss > theta else 1 - p.level
     return weight * (theta - y.loss)
 

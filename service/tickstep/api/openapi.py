@@ -10,7 +10,7 @@ from pydantic.json_schema import models_json_schema
 
 from tickstep.api import schemas
 from tickstep.engine.snapshots import Snapshot
-from tickstep.engine.ticks import Tick
+from tickstep.engine.ticks import FeedTick
 from tickstep.estimators.fields import fields_of
 from tickstep.estimators.kind import Datum
 from tickstep.estimators.table import kinds
@@ -77,7 +77,15 @@ def _schemas() -> dict[str, Schema]:
     forms = [form for kind in every for form in kind.forms]
     questions = [kind.question for kind in every if kind.question]
     decisions = [kind.decision for kind in every if kind.decision]
-    models: list[type[BaseModel]] = [*_REPLIES, Tick, *configs, *estimates, *forms, *questions, *decisions]
+    models: list[type[BaseModel]] = [
+        *_REPLIES,
+        FeedTick,
+        *configs,
+        *estimates,
+        *forms,
+        *questions,
+        *decisions,
+    ]
     refs, root = models_json_schema(
         [(model, "validation") for model in models], ref_template="#/components/schemas/{model}"
     )
@@ -123,7 +131,7 @@ def _schemas() -> dict[str, Schema]:
     return found | {
         "Config": {"anyOf": any_of(configs)},
         "Data": posted(forms),
-        "Ticks": posted([Tick]),
+        "Ticks": posted([FeedTick]),
         "Question": {"anyOf": any_of(questions)},
         "Decision": step | {"anyOf": any_of(decisions)},
     }

@@ -30,7 +30,7 @@ _MOST_AS_ROWS = 64  # rows share a kernel call with their neighbours in the queu
 _MOST_PER_LOOKUP = 1024
 
 
-class Tick(Datum):
+class FeedTick(Datum):
     symbol: str = Field(min_length=1, description="What was traded or quoted.", examples=["IBM"])
     price: float = Field(description="In the symbol's own currency.", examples=[181.5])
 
@@ -80,7 +80,7 @@ class TickRouter:
         self._committer = committer
         self._limits = limits
         self._threads = threads
-        self._reader = Reader([Tick], {}, limits)
+        self._reader = Reader([FeedTick], {}, limits)
         self._queue: deque[Ticks] = deque()
         self._task: asyncio.Task[None] | None = None
 
