@@ -101,7 +101,7 @@ export class Client {
   constructor(url?: string | URL, options?: ClientOptions);
   readonly url: string;
 
-  /** The service's clock in epoch milliseconds, to about a second. This machine's until the first reply. */
+  /** The service's clock in epoch milliseconds, to within a few seconds. This machine's until the first reply. */
   now(): number;
 
   /** Create the estimator, unless it exists with this config. */

@@ -16,7 +16,7 @@ const FIRST_PAUSE_SECONDS = 0.05;
 const LONGEST_PAUSE_SECONDS = 2;
 const HEARTBEAT_SECONDS = 10; // the service's, on a quiet event stream
 const MOST_KEPT_CHARACTERS = 8e6; // of replies kept for their ETags
-const DATE_HEADER_LAG_MS = 3000; // it is cut to the second, renewed once a second, and has to travel
+const DATE_HEADER_LAG_MS = 2000; // it is cut to the second, and renewed once a second
 const HEADER_TEXT = /^[!-~]([ -~]*[!-~])?$/;
 
 export class TickstepError extends Error {
@@ -67,7 +67,9 @@ export class Client {
   }
 
   now() {
-    return Date.now() + (this.#clockOffset ?? 0);
+    const offset = this.#clockOffset ?? 0;
+    // The header's own lag is no reason to distrust this machine's clock.
+    return Date.now() + (offset < 0 && offset > -DATE_HEADER_LAG_MS ? 0 : offset);
   }
 
   /** @type {Api.Client["create"]} */
@@ -159,11 +161,10 @@ export class Client {
       wake();
     };
     const outcome = this.#listen(pathOf(name, "/events"), keep, onConnection, listening.signal);
-    const finish = () => {
+    Promise.allSettled([outcome]).then(() => {
       isOver = true;
       wake();
-    };
-    outcome.then(finish, finish);
+    });
     try {
       while (!signal?.aborted && (latest.length || !isOver)) {
         if (latest.length) yield* latest.splice(0);
@@ -289,7 +290,7 @@ export class Client {
     const offset = Date.parse(response.headers.get("Date") ?? "") - Date.now();
     const known = this.#clockOffset ?? -Infinity;
     // The header is never ahead, so the highest reading is the best, unless a clock has been set.
-    if (offset > known || offset < known - DATE_HEADER_LAG_MS) this.#clockOffset = offset;
+    if (offset > known || offset < known - 2 * DATE_HEADER_LAG_MS) this.#clockOffset = offset;
     return response;
   }
 }

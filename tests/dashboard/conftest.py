@@ -1,10 +1,13 @@
 import shutil
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.dashboard.desk import PATIENCE_MS, Desk
+from tests.dashboard.desk import PATIENCE_MS, TOKENS, Desk
 from tests.processes import Server
+
+PLUG_IN = Path(__file__).parents[2] / "examples/expectile/tickstep_expectile.py"
 
 expect.set_options(timeout=PATIENCE_MS)
 
@@ -21,12 +24,23 @@ def browser():
 @pytest.fixture(scope="session")
 def own_server(tmp_path_factory):
     """The overview shows every estimator, so these tests cannot share a service with the others."""
-    with Server(tmp_path_factory.mktemp("dashboard")) as running:
+    folder = tmp_path_factory.mktemp("dashboard")
+    shutil.copy(PLUG_IN, folder)
+    (record := folder / "expectile-1.dist-info").mkdir()
+    (record / "METADATA").write_text("Name: expectile\nVersion: 1\n")
+    (record / "entry_points.txt").write_text(f"[tickstep.kinds]\nexpectile = {PLUG_IN.stem}:KIND\n")
+    with Server(folder, env={"PYTHONPATH": str(folder), **TOKENS}) as running:
         yield running
 
 
-@pytest.fixture
-def desk(browser, own_server):
-    """An empty service and a fresh browser profile."""
+@pytest.fixture(scope="module")
+def open_desk(browser, own_server):
     with Desk(browser, own_server) as opened:
         yield opened
+
+
+@pytest.fixture
+def desk(open_desk):
+    """An empty service, and a page that stays loaded between tests, since plotly is slow to load."""
+    yield open_desk
+    open_desk.clear()

@@ -6,11 +6,15 @@ from playwright.sync_api import expect
 from tickstep_client import Client
 
 PATIENCE_MS = 60_000  # to end a hang, not to measure
+READ, WRITE, ADMIN = (f"the-token-of-a-{role}" for role in ("reader", "writer", "manager"))
+TOKENS = {"TICKSTEP_READ_TOKEN": READ, "TICKSTEP_WRITE_TOKEN": WRITE, "TICKSTEP_TOKEN": ADMIN}
+_SCREEN = {"width": 1280, "height": 800}
 
-# On a loaded machine a test could outlast the default limit.
-_SLOW_TO_GO_STALE = """
-if (location.protocol === "http:") localStorage["tickstep.stale-after"] ??= '[["*", 3600]]';
-"""
+# Logged in at first, and slow to go stale: on a loaded machine a test could outlast the default limit.
+_FIRST_VISIT = f"""if (location.protocol === "http:" && !localStorage.length) {{
+  localStorage["tickstep.stale-after"] = '[["*", 3600]]';
+  sessionStorage["tickstep.token"] = "{ADMIN}";
+}}"""
 _DROP = """([name, bytes]) => {
   const dataTransfer = new DataTransfer();
   dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
@@ -25,16 +29,16 @@ def prices(count):
 
 
 class Desk:
-    """Leaving its `with` block fails on a script error, a blocked resource or a request to another host."""
+    """A test fails on a script error, a blocked resource or a request to another host."""
 
-    def __init__(self, browser, server, token=None):
+    def __init__(self, browser, server):
         self.server = server
-        self.client = Client(server.url, token)
+        self.client = Client(server.url, ADMIN)
         self.requests = []
         self._faults = []
-        self.page = browser.new_page(viewport={"width": 1280, "height": 800})
+        self.page = browser.new_page(viewport=_SCREEN)
         self.page.set_default_timeout(PATIENCE_MS)
-        self.page.add_init_script(_SLOW_TO_GO_STALE)
+        self.page.add_init_script(_FIRST_VISIT)
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.page.on("pageerror", lambda error: self._faults.append(str(error)))
         self.page.on("console", self._note)
@@ -44,11 +48,19 @@ class Desk:
 
     def __exit__(self, *_):
         self.page.close()
-        with self.client:
-            for document in self.client.list():
-                self.client.delete(document["name"])
-        assert self._faults == []
-        assert [url for url in self.requests if not url.startswith(f"{self.server.url}/")] == []
+        self.client.close()
+
+    def clear(self):
+        self.page.unroute_all()
+        self.page.set_viewport_size(_SCREEN)
+        self.page.keyboard.press("Escape")
+        self.open()
+        for document in self.client.list():
+            self.client.delete(document["name"])
+        faults, requests = self._faults, self.requests
+        self._faults, self.requests = [], []
+        assert faults == []
+        assert [url for url in requests if not url.startswith(f"{self.server.url}/")] == []
 
     def _note(self, message):
         if message.type == "error" and not message.text.startswith("Failed to load resource"):

@@ -91,12 +91,29 @@ def test_convergence_is_drawn_with_its_interval(desk):
         assert band == estimate[interval]
 
 
-def test_an_implied_correlation_is_charted(desk):
+def test_an_implied_correlation_is_shown_only_while_the_quote_pins_it_down(desk):
     option = {"spots": [100, 100], "volatilities": [0.3, 0.3], "rate": 0.1, "maturity": 1, "strike": 100}
     estimate = desk.add("rho", {"kind": "correlation", **option}, {"price": [25.0] * 20})["estimate"]
     desk.open("rho")
     assert desk.lines("Implied correlation")["Correlation"] == desk.client.history("rho")["correlation"]
     expect(desk.figure("Implied correlation")).to_have_text(f"{estimate['correlation']:.3f}")
+
+    # With one asset far above the other, the better of the two is known whatever their correlation.
+    warning = desk.client.post("rho", [{"price": 309.51626, "spots": [400, 20]}])["estimate"]["warning"]
+    expect(desk.page.locator(".warning")).to_have_text(f"Warning: {warning}")
+    expect(desk.figure("Implied correlation")).to_have_text("–")
+    desk.open().get_by_label("Show").select_option("needing attention")
+    expect(desk.row("rho").get_by_text("not pinned down")).to_be_visible()
+    desk.page.get_by_label("Show").select_option("all")
+
+
+def test_a_kind_from_a_plug_in_gets_plain_charts(desk):
+    estimate = desk.add("tail", {"kind": "expectile"}, {"loss": [1.0, 2.0, 3.0] * 20})["estimate"]
+    page = desk.open()
+    expect(desk.row("tail").locator(".value")).to_have_text(f"{estimate['expectile']:#.4g}")
+    page.get_by_role("link", name="tail").click()
+    assert desk.lines("expectile") == {"expectile": desk.client.history("tail")["expectile"]}
+    assert desk.table("Estimate")["breach_rate"] == [f"{estimate['breach_rate']:#.4g}"]
 
 
 def test_names_stay_text_in_tables_legends_hovers_and_the_csv(desk):

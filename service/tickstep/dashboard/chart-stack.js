@@ -11,8 +11,6 @@ const SPANS = [
   [250, "last 250"],
   [50, "last 50"],
 ];
-// Several rows to a pixel would blur into a band.
-const FIRST_SPAN = matchMedia("(max-width: 760px)").matches ? 250 : Infinity;
 const AXES = [
   ["auto", "automatic"],
   ["time", "time (UTC)"],
@@ -23,14 +21,14 @@ export class ChartStack {
   #charts = [];
   #estimator;
   #columns;
-  #span = FIRST_SPAN;
+  #span = innerWidth < 600 ? 250 : Infinity; // many rows to a pixel would blur into a band
   #axis = "auto";
   #suitsTime = true;
   #redraw = () => this.#estimator && this.#draw();
   #controls = element(
     "div.controls.chart-controls",
     {},
-    element("label", {}, "Rows", select(SPANS, FIRST_SPAN, (span) => this.#choose(Number(span), this.#axis))),
+    element("label", {}, "Rows", select(SPANS, this.#span, (span) => this.#choose(Number(span), this.#axis))),
     element("label", {}, "Axis", select(AXES, "auto", (axis) => this.#choose(this.#span, axis))),
     element("span.note", {}, "Drag across a chart to zoom."),
   );

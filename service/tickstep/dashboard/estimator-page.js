@@ -6,7 +6,7 @@ import { NONE, count, dateTime, duration } from "./format.js";
 import { ageSeconds, lagSeconds, showStatus, staleAfterControl, statusOf } from "./freshness.js";
 import { downloadHistory, extendedHistory } from "./history.js";
 import { kindOf } from "./kinds/table.js";
-import { labelSimulated } from "./labels.js";
+import { labelSimulated, warningsOf } from "./labels.js";
 import { configPanel, figure, tablePanel } from "./panels.js";
 import { session } from "./session.js";
 import { Refused } from "./tickstep.js";
@@ -46,9 +46,9 @@ export class EstimatorPage {
     this.#tools = element(
       "div.controls",
       { hidden: true },
-      this.#downloadFailure,
       staleAfterControl(name),
       element("button", { type: "button", onclick: () => this.#download() }, "Download history (CSV)"),
+      this.#downloadFailure,
     );
     const title = [element("a", { href: "#/" }, "Overview"), element("h1", {}, name), this.#status, this.#about];
     this.element = element(
@@ -81,7 +81,7 @@ export class EstimatorPage {
     const tables = estimator.estimate ? (kind.tables?.(estimator, history.columns) ?? []) : [];
     const warning = (text) => element("p.notice.warning", {}, element("strong", {}, "Warning: "), text);
     setText(this.#about, kind.describe(estimator));
-    patch(this.#warnings, (estimator.warnings ?? []).map(warning));
+    patch(this.#warnings, warningsOf(estimator).map(warning));
     patch(this.#figures, [...figures, { label: "Step", value: count(estimator.step) }].map(figure));
     patch(this.#tables, [...tables.map(tablePanel), configPanel(estimator.config)]);
     this.#charts.show(estimator, history.columns);

@@ -45,13 +45,14 @@ function ask(file, { detail, choices }) {
   });
 }
 
-function report(file, prices, { name, isNew, seen, late }) {
+function report(file, prices, { name, isNew, namesake, seen, late }) {
   const notes = [...prices.notes];
+  if (namesake) notes.push(`${namesake} holds other data, and is unchanged. To add rows to it, use tickstep feed.`);
   if (seen) notes.push(`${counted(seen, "price")} had been taken in before, and did not count again.`);
   if (late) notes.push(`${counted(late, "price")} came before the tracker's last in time, and did not count.`);
   const summary = `${counted(prices.rows, "price")} read from ${file.name}, ${counted(prices.skipped, "row")} skipped.`;
   const list = element("ul", {}, notes.map((note) => element("li", {}, note)));
-  show(`${isNew ? "Created" : "Updated"} ${name}`, [element("p", {}, summary), list], "Close");
+  show(`${isNew ? "Created" : seen < prices.rows ? "Completed" : "Already in"} ${name}`, [element("p", {}, summary), list], "Close");
 }
 
 async function importFiles([file, ...others]) {
@@ -73,8 +74,9 @@ async function importFiles([file, ...others]) {
     report(file, prices, outcome);
   } catch (error) {
     if (signal.aborted) return;
-    const remedy = error.status === 403 ? "Choose “Forget token” to enter another." : "";
-    const reasons = [element("p.refusal", { role: "alert" }, error.message), element("p", {}, remedy)];
-    show(`Could not add ${file.name}`, reasons, "Close");
+    // The service would name the write token first, which reads the file but may not create the tracker.
+    const isTokenWeak = error.status === 403 && error.message.includes("token");
+    const reason = isTokenWeak ? "Adding a file takes TICKSTEP_TOKEN. Choose “Forget token” to enter it." : error.message;
+    show(`Could not add ${file.name}`, [element("p.refusal", { role: "alert" }, reason)], "Close");
   }
 }

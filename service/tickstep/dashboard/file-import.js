@@ -39,13 +39,13 @@ async function trackerFor(fileName, source, signal) {
   let name = stem;
   for (let suffix = 2; taken.has(name); suffix++) name = `${stem}-${suffix}`;
   await session.client.create(name, CONFIG, { signal });
-  return { name, isNew: true };
+  return { name, isNew: true, namesake: name === stem ? undefined : stem };
 }
 
 /** Resolves to the tracker's name, with how many rows it had seen before and how many were late. */
 export async function feedTracker(fileName, { columns, rows, source }, onProgress, signal) {
-  const { name, isNew } = await trackerFor(fileName, source, signal);
-  const outcome = { name, isNew, seen: 0, late: 0 };
+  const outcome = { ...(await trackerFor(fileName, source, signal)), seen: 0, late: 0 };
+  const { name, isNew } = outcome;
   const given = Object.entries(columns).filter(([, column]) => column);
   for (let offset = 0; offset < rows; offset += ROWS_PER_POST) {
     onProgress(name, offset);

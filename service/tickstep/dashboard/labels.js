@@ -11,6 +11,10 @@ export function labelSimulated(names) {
   setText(byId("simulated"), simulated === names.length ? "simulated market" : "partly simulated");
 }
 
+/** About its config, and about its estimate now. */
+export const warningsOf = ({ warnings = [], estimate }) =>
+  typeof estimate?.warning === "string" ? [...warnings, estimate.warning] : warnings;
+
 export const pageOf = (name) => `#/${encodeURIComponent(name)}`;
 
 /** Each zone has a word and a shape of its own, as well as a colour. */

@@ -4,7 +4,7 @@ import { element, patch, setAttribute, setText } from "./dom.js";
 import { NONE, count, duration } from "./format.js";
 import { ageSeconds, lagSeconds, showStatus, statusOf } from "./freshness.js";
 import { kindOf } from "./kinds/table.js";
-import { pageOf, trafficLight } from "./labels.js";
+import { pageOf, trafficLight, warningsOf } from "./labels.js";
 import { sparkline } from "./trends.js";
 
 /** Class and heading. */
@@ -46,7 +46,8 @@ export class Row {
   }
 
   get needsAttention() {
-    return !["live", "checking", "empty"].includes(this.status) || ["yellow", "red"].includes(this.zone);
+    const isFeedWell = ["live", "checking", "empty"].includes(this.status);
+    return !isFeedWell || ["yellow", "red"].includes(this.zone) || warningsOf(this.estimator).length > 0;
   }
 
   matches(words) {
@@ -67,7 +68,8 @@ export class Row {
     this.zone = estimator.estimate ? kind.zone?.(estimator) : undefined;
     this.#write("about", kind.describe(estimator));
     this.#write("value", headline.value);
-    this.#write("caption", headline.caption);
+    this.#write("caption", `${warningsOf(estimator).length ? "Warning · " : ""}${headline.caption}`);
+    this.#cells.caption.classList.toggle("warned", warningsOf(estimator).length > 0);
     setText(this.#cells.step, count(estimator.step));
     patch(this.#cells.zone, this.zone ? [trafficLight(this.zone)] : []);
   }

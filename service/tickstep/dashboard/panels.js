@@ -27,15 +27,19 @@ export function tablePanel({ title, head, rows, note }) {
 }
 
 export function configPanel(config) {
-  const shown = (value) => element("code", {}, typeof value === "string" ? value : spaced(value));
+  const shown = (value) => element("code", {}, spelled(value));
   const given = Object.entries(config).filter(([, value]) => value !== null);
-  const panel = tablePanel({ title: "Config", rows: given.map(([field, value]) => [field, shown(value)]) });
+  const rows = given.map(([field, value]) => [field, shown(value)]);
+  const panel = tablePanel({ title: "Config, as created", rows });
   panel.classList.add("config");
   return panel;
 }
 
-/** A newline in JSON is never part of a name. */
-const spaced = (value) => JSON.stringify(value, null, 1).replace(/,\n */g, ", ").replace(/\n */g, "");
+function spelled(value) {
+  if (Array.isArray(value)) return value.map(spelled).join(", ");
+  if (typeof value !== "object" || value === null) return String(value);
+  return Object.entries(value).map(([name, member]) => `${name}: ${spelled(member)}`).join("\n");
+}
 
 /** A sample of the line that the charts draw in that place. */
 export function swatch(place) {

@@ -16,6 +16,8 @@ export function plotlyFigure({ x, isTime, series, band, unit = "number" }, zoom)
   const styles = getComputedStyle(document.documentElement);
   const css = (variable) => styles.getPropertyValue(variable).trim();
   const axis = { gridcolor: css("--grid"), zerolinecolor: css("--border"), automargin: true };
+  const first = x.reduce((least, value) => (value < least ? value : least));
+  const last = x.reduce((most, value) => (value > most ? value : most));
   const layout = {
     margin: { l: 64, r: 14, t: 8, b: 28 },
     paper_bgcolor: "rgba(0,0,0,0)",
@@ -30,11 +32,20 @@ export function plotlyFigure({ x, isTime, series, band, unit = "number" }, zoom)
       ...axis,
       ...(isTime ? { type: "date", hoverformat: "%Y-%m-%d %H:%M:%S UTC" } : { type: "linear", tickformat: ",~f" }),
       ...(zoom ? { range: [...zoom], autorange: false } : { autorange: true }),
+      // plotly would leave room around markers, and the charts of one page would not line up.
+      autorangeoptions: first < last && !zoom ? { clipmin: first, clipmax: last } : {},
       zeroline: false,
       spikecolor: css("--quiet"),
       spikethickness: -2,
     },
-    yaxis: { ...axis, ...FORMATS[unit], type: "linear", fixedrange: true, ticklabelstandoff: 6 },
+    yaxis: {
+      ...axis,
+      ...FORMATS[unit],
+      type: "linear",
+      fixedrange: true,
+      ticklabelstandoff: 6,
+      autorangeoptions: band ? { include: widened(band.ends) } : {},
+    },
     shapes: band ? [bandShape(band, css)] : [],
   };
   const kept = rowsWithin(x, zoom, isTime);
@@ -67,11 +78,14 @@ function traceOf({ name, place, mark }, x, y, css) {
     return { ...trace, ...points, mode: "markers", marker, cliponaxis: false };
   }
   const mode = x.length > 1 ? "lines" : "markers";
-  if (mark === "raw") return { ...trace, mode, line: { color: css("--raw"), width: 1 } };
+  if (mark) return { ...trace, mode, line: { color: css(mark === "raw" ? "--raw" : "--quiet"), width: 1 } };
   const { colour, dashes } = lineStyle(place);
   const dash = dashes.length ? dashes.map((length) => `${length}px`).join(",") : "solid";
   return { ...trace, mode, line: { color: css(colour), width: 1.6, dash } };
 }
+
+/** So that a band shows both its edges, and does not pass for the background. */
+const widened = ([low, high]) => [low - (high - low) / 5, high + (high - low) / 5];
 
 function bandShape({ ends: [y0, y1] }, css) {
   const look = { layer: "below", fillcolor: css("--band"), line: { width: 0 } };

@@ -46,6 +46,12 @@ test("a datum, a list and typed columns arrive as they were sent", async () => {
   assert.match(await client.historyCsv(name, { limit: 1 }), /^step,time,loss.*\r\n5,/);
 });
 
+test("a datum that holds a list is not taken for columns", async () => {
+  const option = { spots: [100, 100], volatilities: [0.3, 0.3], rate: 0.1, maturity: 1, strike: 100 };
+  const name = await fresh({ kind: "correlation", ...option });
+  assert.equal((await client.post(name, { price: 25, spots: [101, 99] })).step, 1);
+});
+
 test("NaN is refused by its row, and none of the post applies", async () => {
   const name = await fresh();
   const isRowOne = (error) => error instanceof Refused && error.status === 422 && /^row 1: loss/.test(error.message);

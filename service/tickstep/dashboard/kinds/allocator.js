@@ -2,6 +2,7 @@ import { counted, exactPercent, number, percent, share } from "../format.js";
 import { chartedNames, leftOutNote, linesOf, namedRows, runningMeans } from "./named.js";
 
 const ORDERS_AVERAGED = 50;
+const MOST_WIGGLES = 100; // shares jitter from order to order, and more would tangle the lines
 
 const poolsOf = (config) => Object.keys(config.rebates).sort();
 const largest = (shares) => Object.keys(shares).reduce((best, pool) => (shares[pool] > shares[best] ? pool : best));
@@ -44,8 +45,11 @@ export const allocator = {
     const pools = poolsOf(config);
     const charted = chartedNames(pools, estimate.shares);
     const means = runningMeans(columns.saving, ORDERS_AVERAGED);
+    const width = Math.ceil(columns.step.length / MOST_WIGGLES);
+    const smoothed = (line) => ({ ...line, values: runningMeans(line.values, width) });
+    const note = `${width > 1 ? `Each point is a mean of ${width} orders. ` : ""}${leftOutNote(charted, pools)}`;
     return [
-      { title: "Shares", unit: "share", series: linesOf(charted, columns.shares), note: leftOutNote(charted, pools) },
+      { title: "Shares", unit: "share", series: linesOf(charted, columns.shares).map(smoothed), note },
       {
         title: "Saving per order",
         series: [

@@ -1,4 +1,4 @@
-import { interval, number } from "../format.js";
+import { count, interval, number } from "../format.js";
 
 export const capacity = {
   describe: ({ config }) => `Capacity · ${config.method}`,
@@ -10,7 +10,8 @@ export const capacity = {
 
   figures: ({ estimate }) => [
     { label: "Capacity", value: number(estimate.capacity), note: "with the highest mean profit" },
-    { label: "95% interval", value: interval(estimate.interval, number) },
+    { label: "95% interval", value: interval(estimate.interval, number), note: "for the long-run optimum" },
+    { label: "Negative data", value: count(estimate.below_zero), note: "counted as zero" },
   ],
 
   trend: (_, columns) => columns.capacity,
@@ -21,6 +22,6 @@ export const capacity = {
       series: [{ name: "Capacity", values: columns.capacity, place: 0 }],
       band: estimate?.interval && { name: "95% interval now", ends: estimate.interval },
     },
-    { title: "Productivity", series: [{ name: "Productivity", values: columns.productivity, mark: "raw" }] },
+    { title: "Productivity", series: [{ name: "Productivity", values: columns.productivity, mark: "input" }] },
   ],
 };

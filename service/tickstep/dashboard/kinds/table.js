@@ -9,6 +9,7 @@
 //   trend(estimator, columns)    numbers
 //   charts(estimator, columns)   [{title, unit?, series: [{name, values, place | mark}], band?, note?}]
 //
+// A mark is "raw" (data behind other lines), "input" (data alone) or "breach".
 // Only describe, waiting, trend and charts are called while the estimate is null.
 
 import { allocator } from "./allocator.js";

@@ -1,4 +1,4 @@
-import { NONE, count, counted, exactPercent, interval, number, oneDecimal, pValue, percent } from "../format.js";
+import { NONE, count, exactPercent, interval, number, oneDecimal, pValue, percent } from "../format.js";
 import { trafficLight } from "../labels.js";
 
 const isFraction = (config) => config.input === "price" && !config.positions;
@@ -6,7 +6,7 @@ const formatOf = (config) => (isFraction(config) ? percent : number);
 
 function subject({ symbol, positions, input }) {
   if (!positions) return symbol ?? { price: "prices", pnl: "P&L", loss: "losses" }[input];
-  return `book of ${counted(Object.keys(positions).length, "position")}`;
+  return `book of ${count(Object.keys(positions).length)}`;
 }
 
 function unitOf(config) {
