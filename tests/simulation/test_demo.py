@@ -6,7 +6,6 @@ import time
 
 import numpy as np
 import psutil
-import pytest
 
 from tests.processes import TICKSTEP, RedisServer, Server, tickstep, wait_for
 from tickstep import replay
@@ -61,14 +60,12 @@ def test_demo_opens_full_keeps_moving_and_leaves_the_users_data_alone(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"redis", "tmp", "service.log"}
 
 
-@pytest.mark.parametrize(
-    ("signal_number", "variables", "status"),
-    [(signal.SIGTERM, {"TICKSTEP_READ_TOKEN": "for-readers"}, 401), (signal.SIGHUP, {}, 200)],
-)
-def test_demo_keeps_the_users_tokens_and_cleans_up_on_a_signal(tmp_path, signal_number, variables, status):
-    with demo_in(tmp_path, **variables) as demo:
-        assert demo.http.get("/v1/estimators").status_code == status
-        assert_stops_cleanly(demo, signal_number)
+def test_demo_keeps_the_users_tokens_and_cleans_up_when_its_terminal_closes(tmp_path):
+    with demo_in(tmp_path, TICKSTEP_READ_TOKEN="for-readers") as demo:
+        assert demo.http.get("/v1/estimators").status_code == 401
+        reply = demo.http.get("/v1/estimators", headers={"Authorization": "Bearer for-readers"})
+        assert len(reply.json()["estimators"]) == len(CONFIGS)
+        assert_stops_cleanly(demo, signal.SIGHUP)  # which the demo passes on to itself as SIGTERM
 
 
 def test_port_in_use_is_a_plain_error_that_leaves_no_folder(tmp_path):

@@ -2,15 +2,16 @@
 
 import io
 import signal
-import subprocess
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import tickstep
-from tests.processes import TICKSTEP, environment, wait_for
+from tests.processes import wait_for
 from tickstep.innovations.forms import Simulation
 from tickstep.innovations.pacing import batch_sizes
 from tickstep.innovations.sources import SOURCES, Ar1
@@ -134,16 +135,22 @@ def test_wrong_estimator_or_field_posts_nothing(simulate, server, name):
     assert document()["step"] == 0
 
 
-def test_endless_stream_ends_on_ctrl_c_with_the_estimate(server, name):
+def test_endless_stream_ends_on_ctrl_c_with_the_estimate(simulate, server, name):
     document = create(server, name, {"kind": "var"})
-    command = [*TICKSTEP, *f"simulate ou --forever --rate 200 --to {name} --url {server.url}".split()]
-    with subprocess.Popen(command, env=environment(), stdout=-1, stderr=-1, text=True) as process:
+
+    def interrupt():
         try:
             wait_for(lambda: document()["step"] > 30)
         finally:
-            process.send_signal(signal.SIGINT)
-        output, errors = process.communicate(timeout=60)
-    assert (process.returncode, errors) == (0, "")
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
+
+    # Ctrl-C's handler on another signal, since a test run in the background ignores SIGINT.
+    previous = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    with ThreadPoolExecutor() as pool:
+        pool.submit(interrupt)
+        output = simulate(f"ou --forever --rate 200 --to {name} --url {server.url}")
+    signal.signal(signal.SIGUSR1, previous)
+    assert output.startswith(f"{name}  step ")
     assert "cvar" in output
 
 
