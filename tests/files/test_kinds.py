@@ -96,6 +96,11 @@ def test_columns_become_data(config, content, expected):
     assert data(config, content) == expected
 
 
+def test_a_symbol_is_one_however_its_letters_are_encoded_and_others_are_named():
+    assert len(read("symbol,price\nNestlé,1\nNestle\u0301,2\nＮestlé,3")) == 3
+    assert table_for(BOOK, "symbol,price\nIBM,1\nKO,2").notes[-1] == 'Skipped 1 row: 1 of "KO" (line 3).'
+
+
 def test_flags_name_the_volume_and_the_symbol():
     assert data(ALLOCATOR, "X,A,B\n9,1,2", column="X") == [{"volume": 9, "available": {"A": 1, "B": 2}}]
     follower = {"kind": "var", "symbol": "SPX"}

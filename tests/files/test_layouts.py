@@ -59,6 +59,9 @@ LAYOUTS = {
     "reversed columns": text("close,date", "{p},{d}"),
     "titles": text("Prices, daily\nExported,2024-03-01 10:00\nRows,60\n\n,\ndate,close"),
     "comments": text("# date, close and more\n# made 2024-03-01\ndate,close"),
+    "all quoted under a title": text('Prices\n"date","close"', '"{d}","{p:,}"'),
+    "joined files": "\ufeff" + text(rows=ROWS[:9]) + "\ufeff" + text(rows=ROWS[9:]),
+    "json lines with a comment": text("// simulated", '{{"time": "{d}", "price": {p}}}'),
     "units row": text("date,SPX\n(day),USD"),
     "group row": text("When,What\ndate,SPX"),
     "header again": text(rows=ROWS[:9]) + text(rows=ROWS[9:]),
@@ -202,6 +205,11 @@ def test_one_column_with_decimal_commas():
 def test_a_point_before_three_digits_is_not_taken_silently_among_tabs():
     assert prices(read("price\topen\n1.234\t1,5")) == [1234]
     assert '"1.234" in "price" was read with a decimal point.' in read("price\tsize\n1.234\t1").notes
+
+
+def test_a_first_row_with_no_value_is_counted():
+    table = read("price\nNaN\n１．５")
+    assert (prices(table), table.skipped) == ([1.5], 1)
 
 
 def test_no_digit_is_lost():

@@ -100,6 +100,8 @@ def test_a_bad_row_is_named_by_its_line(line, message, at):
         ('date,note,price\n2024-01-01,"a\nb",1\n\n2024-01-02,c,x', "line 5: expected a number"),
         ("date,price\n2024-01-01,1\n,2\n2024-01-03,3", "line 3: expected a time"),
         ("date,price\nyesterday,1\n2024-01-02,2\n2024-01-03,3", "line 2: expected a time"),
+        ("price\nabout 1.5\n2\n3", "line 2: expected a number"),
+        ("price\ninf\n2\n3", "line 2: expected a number"),
         ("price\n1\noops\n2\n3\n4", "line 3: expected a number"),
         ("date,price\n13/01/2024,1\n14/01/2024,1\n01/15/2024,1", "line 4: expected a time"),
         ("time,price\n1.70669E+12,1\n1.70669E+12,2", "line 2: a spreadsheet has rounded"),

@@ -72,6 +72,19 @@ def test_a_moving_window_goes_on_where_the_last_one_ended():
     assert feed(table_of(ROWS[10:]), sources) == list(range(45, 50))
 
 
+@pytest.mark.parametrize("shared_rows", [0, 1, 5])
+def test_a_short_overlap_counts_once(shared_rows):
+    sources = {}
+    feed(table_of(ROWS[:40]), sources)
+    assert len(feed(table_of(ROWS[40 - shared_rows :]), sources)) == 20
+
+
+def test_ticks_cut_between_two_equal_ones_all_count():
+    ticks, sources = [row for row in ROWS for _ in range(2)], {}
+    feed(table_of(ticks[:41]), sources)
+    assert len(feed(table_of(ticks[41:]), sources)) == len(ticks) - 41
+
+
 def test_a_file_that_grows_often_does_not_use_up_the_sources():
     sources = {f"stream-{number}": 1 for number in range(200)}
     fed = [index for length in range(48, 60) for index in feed(table_of(ROWS[:length]), sources)]

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from typing import Literal
 
 from tickstep.tables.vocabulary import NO_VALUE
@@ -31,7 +32,7 @@ _LONGEST_VALUE = 64
 
 @functools.lru_cache(maxsize=4096)
 def look_of(cell: str) -> Look:
-    cell = cell.strip()
+    cell = unicodedata.normalize("NFKC", cell.strip())
     if len(cell) > _LONGEST_VALUE:
         return "text"
     if _NO_VALUE.match(cell):

@@ -33,7 +33,7 @@ def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
             reason = "is not a known encoding" if isinstance(error, LookupError) else "does not fit the file"
             known = ("utf-8", "utf-16", *_CODE_PAGES)
             raise Unclear(f"the encoding {quoted(encoding)} {reason}", "encoding", known) from None
-    content = content.removeprefix(codecs.BOM_UTF8)
+    content = content.replace(codecs.BOM_UTF8, b"")  # joined files have one at each joint
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content.rstrip(b"\x1a \n")

@@ -19,6 +19,7 @@ from tickstep.tables.heading import SAMPLE_ROWS, find_heading
 _SEPARATORS = "\t;|,"
 _NO_SEPARATOR = "\x1f"
 _DECLARED = re.compile(r'"?sep=([\t -~])"?\s*$', re.IGNORECASE)
+_QUOTED = re.compile(r'"[^"]*"')
 _MOST_COLUMNS = 16_384
 _SAMPLE_BYTES = 2**21
 
@@ -55,7 +56,7 @@ def read_delimited(content: bytes, ceilings: Ceilings) -> Grid:
 def _separator(sample: list[str]) -> str:
     if declared := _DECLARED.match(sample[0]):
         return declared[1].replace('"', ",")
-    unquoted = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in sample if line.strip()]
+    unquoted = [_QUOTED.sub(_stand_in, line).strip(" ") for line in sample if line.strip()]
     lines = [line for line in unquoted if re.search(r"\d", line)][-200:]
     counts = {each: sum(each in line for line in lines) for each in _SEPARATORS}
     most = max(counts.values())
@@ -64,13 +65,18 @@ def _separator(sample: list[str]) -> str:
     separator = next((each for each in common if any(each in line for line in wordy)), common[0])
     texts = [line for line in unquoted if look_of(line) == "text"]
     is_one_number = 2 * sum(look_of(line) == "number" and "\t" not in line for line in lines) > len(lines)
-    if is_one_number and texts and not any(separator in line for line in texts[:3]):
+    if is_one_number and texts and not any(separator in line for line in texts):
         return _NO_SEPARATOR  # any commas are within numbers
     if 2 * most > len(lines):
         return separator
     if lines and 2 * sum(" " in line for line in lines) > len(lines) and not most:
         return " "
     return separator if most else ","
+
+
+def _stand_in(cell: re.Match[str]) -> str:
+    """For a quoted cell: no separator, and a digit only if it had one."""
+    return '"0"' if re.search(r"\d", cell[0]) else '"x"'
 
 
 def _rows(text: str, separator: str, first_line: int, *, is_strict: bool) -> Iterator[tuple[int, list[str]]]:

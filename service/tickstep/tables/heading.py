@@ -1,5 +1,6 @@
 """Finding the header among the titles, export details and rows of units that stand around it."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,6 +11,10 @@ from tickstep.tables.cells import look_of
 from tickstep.tables.vocabulary import KNOWN, TIMES, key
 
 SAMPLE_ROWS = 500
+
+_SPOILT = re.compile(r"\d[.,]\d|^\s*[-+]?inf(?:inity)?\s*$", re.IGNORECASE)
+
+_FIRST_NAMES = TIMES | {"volume", "ticker"}
 
 Rows = Sequence[Sequence[str]]
 
@@ -41,8 +46,12 @@ def find_heading(rows: Rows) -> Heading:
     header = max(texts, key=lambda index: _fitness(rows[index], width), default=None)
     if header is None or _is_title(rows[header], rows[values[0]]):
         return Heading(distinct([""] * width), None, values[0])
+    # A first row with a spoilt number in it must not pass for a row of units.
+    spoilt = (index for index in texts if index > header and any(map(_SPOILT.search, rows[index])))
+    end = next(spoilt, values[0])
+    texts = [index for index in texts if index < end]
     others = [rows[index] for index in texts if index != header and len(rows[index]) == len(rows[header])]
-    return Heading(_names(rows[header], others), header, values[0])
+    return Heading(_names(rows[header], others), header, texts[-1] + 1)
 
 
 def distinct(names: Sequence[str]) -> list[str]:
@@ -60,7 +69,7 @@ def _blocks(rows: Rows) -> list[_Block]:
         if not looks:
             continue
         # Names may be numbers, as Tokyo's tickers are.
-        names_numbers = "date" not in looks and len(row[0]) > 2 and key(row[0]) in TIMES | {"volume"}
+        names_numbers = "date" not in looks and len(row[0]) > 2 and key(row[0]) in _FIRST_NAMES
         if looks == {"text"} or names_numbers or (row[0].startswith("#") and look_of(row[0]) == "text"):
             if blocks[-1].values:
                 blocks.append(_Block())

@@ -77,7 +77,7 @@ def _from_iso(texts: pl.Series, sample: list[str]) -> Times:
 def _from_numbers(grid: Grid, name: str, texts: pl.Series, dates: Dates | None) -> Times:
     is_number = texts.str.contains(r"^-?[0-9]")
     is_compact = texts.str.contains(r"^(18|19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6}|\.0)?$")
-    if dates not in ("epoch", "excel") and is_compact.sum() > 0.9 * is_number.sum():
+    if dates not in ("epoch", "excel") and mask(is_compact).sum() > 0.9 * mask(is_number).sum():
         texts = texts.str.strip_suffix(".0").str.replace(r"^(\d{12})$", "${1}00")
         return _from_text(grid, name, texts.fill_null(""), None)
     numbers = texts.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()

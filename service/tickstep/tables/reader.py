@@ -46,16 +46,8 @@ def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
     choice = choose_columns(grid, wanted, answers)
     grid.notes.insert(0, _chosen(choice))
     sieve = Sieve(grid)
-    label_fields = {field.name for form in choice.forms for field in form if field.shape == "label"}
-    values: Values = {}
-    faults: Faults = {}
-    for slot, column in choice.slots.items():
-        if slot[0] not in label_fields:
-            values[slot], faults[column, "a number"] = read_numbers(grid, column, answers.decimal)
-    for field in {field for form in choice.forms for field in form if field.shape == "list"}:
-        gaps = {slot: np.isnan(column) for slot, column in values.items() if slot[0] == field.name}
-        for slot, is_gap in gaps.items():
-            faults[choice.slots[slot], "a number"] |= is_gap & ~np.logical_and.reduce(list(gaps.values()))
+    values, faults = _numbers(grid, choice, answers)
+    label_columns = {slot[0]: column for slot, column in choice.slots.items() if slot not in values}
     has_number = np.logical_or.reduce([~np.isnan(column) for column in values.values()])
     is_sound = has_number & ~np.logical_or.reduce(list(faults.values()))
     times = _times(grid, choice, answers, has_number, faults)
@@ -63,17 +55,10 @@ def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
     if times is not None:
         is_sound &= times != NO_TIME
     sieve.skip_furniture(
-        is_sound,
-        time_column,
-        [choice.slots[slot] for slot in values],
-        [column for slot, column in choice.slots.items() if slot not in values],
+        is_sound, time_column, [choice.slots[slot] for slot in values], [*label_columns.values()]
     )
 
-    texts = {
-        field: as_text(grid.columns[column])
-        for (field, _), column in choice.slots.items()
-        if field in label_fields
-    }
+    texts = {field: as_text(grid.columns[column]) for field, column in label_columns.items()}
     if choice.symbol and (
         "symbol" in wanted.names or list(choice.slots) == [("price", None)] or answers.symbol
     ):
@@ -119,6 +104,20 @@ def _chosen(choice: Choice) -> str:
             f"time from {quoted(choice.time)}" + (f" and {quoted(choice.clock)}" if choice.clock else "")
         )
     return f"Took {', '.join(parts)}."
+
+
+def _numbers(grid: Grid, choice: Choice, answers: Answers) -> tuple[Values, Faults]:
+    label_fields = {field.name for form in choice.forms for field in form if field.shape == "label"}
+    values: Values = {}
+    faults: Faults = {}
+    for slot, column in choice.slots.items():
+        if slot[0] not in label_fields:
+            values[slot], faults[column, "a number"] = read_numbers(grid, column, answers.decimal)
+    for name in {field.name for form in choice.forms for field in form if field.shape == "list"}:
+        gaps = {slot: np.isnan(column) for slot, column in values.items() if slot[0] == name}
+        for slot, is_gap in gaps.items():
+            faults[choice.slots[slot], "a number"] |= is_gap & ~np.logical_and.reduce(list(gaps.values()))
+    return values, faults
 
 
 def _times(grid: Grid, choice: Choice, answers: Answers, has_number: Mask, faults: Faults) -> Times | None:

@@ -13,11 +13,11 @@ from tickstep.tables.asking import Ceilings
 from tickstep.tables.grid import Grid
 from tickstep.tables.heading import distinct
 
-JSON_START = re.compile(rb'\s*(?:```\w*\s*)?(\[\s*)?\{\s*["}]')
+JSON_START = re.compile(rb'\s*(?:(?:```|//|#).*\n\s*){0,9}(\[\s*)?\{\s*["}]')
 
 _MOST_FIELDS = 16_384
 _LONGEST_LIST = 16
-_BLANK = re.compile(rb"\s*(?:```\w*)?\s*")
+_BLANK = re.compile(rb"\s*(?:(?:```|//|#).*\s*)?")
 _NOT_A_NUMBER = re.compile(rb"(?<=:)\s*(NaN|-?Infinity)(?=\s*[,}])")
 
 
@@ -62,13 +62,13 @@ def _read_even_lines(content: bytes) -> Grid | None:
     return Grid(columns, np.arange(1, count + 1))
 
 
-def _textual(dtype: pl.DataType | type[pl.DataType]) -> pl.DataType:
+def _textual(dtype: object) -> pl.DataType:
     if isinstance(dtype, pl.Struct):
         return pl.Struct({field.name: _textual(field.dtype) for field in dtype.fields})
     return pl.String()
 
 
-def _count_keys(dtype: pl.DataType | type[pl.DataType]) -> int:
+def _count_keys(dtype: object) -> int:
     return 1 + (
         sum(_count_keys(field.dtype) for field in dtype.fields) if isinstance(dtype, pl.Struct) else 0
     )

@@ -60,7 +60,7 @@ class Sieve:
         first = as_text(next(iter(grid.columns.values())).filter(doubtful))
         is_text = mask(first.str.contains(r"^#(?:[^A-Z]|$)"))
         name = time or columns[0]
-        is_text |= mask(as_text(grid.columns[name].filter(doubtful)).str.strip_prefix("\ufeff") == name)
+        is_text |= mask(as_text(grid.columns[name].filter(doubtful)) == name)
         doubtful[doubtful] = is_text
         self.skip(doubtful, "with a comment or the header again")
 
@@ -96,6 +96,8 @@ class Sieve:
     def keep_symbols(self, column: str, followed: tuple[str, ...], asked: str | None) -> pl.Series:
         """Skip other symbols' rows. Returns each row's symbol as the estimator spells it."""
         symbols = as_text(self._grid.columns[column]).replace("", None)
+        if symbols.unique().str.contains("[^ -~]").any():
+            symbols = symbols.str.normalize("NFKC")
         present = symbols.filter(self.kept).drop_nulls().unique(maintain_order=True).to_list()
         if asked == "all" and not followed and asked not in present:
             return symbols
@@ -116,7 +118,8 @@ class Sieve:
         else:
             return symbols
         spelt = symbols.replace_strict(own, default=None, return_dtype=pl.String) if own else symbols
-        self.skip(mask(symbols.is_not_null() & spelt.is_null()), "of other symbols")
+        others = listed(each for each in present if each not in own)
+        self.skip(mask(symbols.is_not_null() & spelt.is_null()), f"of {others}")
         return spelt
 
 

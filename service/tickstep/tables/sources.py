@@ -2,11 +2,11 @@
 
 An estimator stores only each source's name and next offset, so the name carries the evidence:
 
-    file:START-END:WHOLE:HEAD:TAIL:TIME
+    file:START-END:WHOLE:HEAD:TAIL:LAST:TIME
 
 The source's row 0 is the file's datum START. WHOLE is a hash of the data before END, and HEAD and TAIL
-of the first and last few of those. TIME is the last one's. A file that has grown goes on under a new
-source, so that each feed can check every datum that was fed before.
+of the first and last few of those. LAST and TIME are the last one's hash and time. A file that has grown
+goes on under a new source, so that each feed can check every datum that was fed before.
 """
 
 import hashlib
@@ -18,7 +18,7 @@ import numpy as np
 
 from tickstep.tables.table import Table
 
-_NAME = re.compile(r"file:(\d{1,12})-(\d{1,12}):(\w{16}):(\w{8}):(\w{8}):(-?\d{1,19})?")
+_NAME = re.compile(r"file:(\d{1,12})-(\d{1,12}):(\w{16}):(\w{8}):(\w{8}):(\w{8}):(-?\d{1,19})?")
 # Two files that share so many data at an end are not alike by chance.
 _END_ROWS = 32
 # Sources never expire. Past this many, a file gets a new one only when it has grown by a quarter.
@@ -55,13 +55,14 @@ class _Fed(NamedTuple):
     whole: str
     head: str
     tail: str
+    last: str
     time: int | None
 
 
 def source_of(table: Table, start: int = 0) -> str:
     end = len(table)
     time = "" if table.times is None else table.times[-1]
-    hashes = f"{_digest(table, 0, end)}:{_head(table, end)}:{_tail(table, end)}"
+    hashes = f"{_digest(table, 0, end)}:{_head(table, end)}:{_tail(table, end)}:{_tail(table, end, 1)}"
     return f"file:{start}-{end}:{hashes}:{time}"
 
 
@@ -74,8 +75,11 @@ def plan_feed(table: Table, sources: Mapping[str, int], *, is_different: bool = 
             int(match[1]),
             int(match[2]),
             int(match[1]) + offset,
-            *match.group(3, 4, 5),
-            _time(match[6]),
+            match[3],
+            match[4],
+            match[5],
+            match[6],
+            _time(match[7]),
         )
         for source, offset in sources.items()
         if (match := _NAME.fullmatch(source))
@@ -95,7 +99,7 @@ def plan_feed(table: Table, sources: Mapping[str, int], *, is_different: bool = 
         if overlap > seen:
             if overlap >= earlier:  # it ends alike and starts no later, so it was edited
                 raise Changed(earlier)
-            same, seen, unchecked = None, overlap, overlap - _END_ROWS
+            same, seen, unchecked = None, overlap, overlap - (_END_ROWS if overlap >= _END_ROWS else 1)
 
     parts = []
     first = seen
@@ -123,6 +127,10 @@ def _overlap(table: Table, fed: _Fed) -> int:
     if table.times is None or fed.time is None or fed.reached != fed.end:
         return 0
     low, high = np.searchsorted(table.times, [fed.time, fed.time + 1]).tolist()
+    if low < high < _END_ROWS:
+        # One datum is evidence only if no two share a time: the next tick may well equal the last.
+        is_evidence = (np.diff(table.times[:1000]) > 0).all()
+        return high if is_evidence and fed.last == _tail(table, high, 1) else 0
     ends = range(max(low + 1, _END_ROWS), min(high, low + 1000) + 1)
     return next((end for end in ends if fed.tail == _tail(table, end)), 0)
 
@@ -131,8 +139,8 @@ def _head(table: Table, end: int) -> str:
     return _digest(table, 0, min(end, _END_ROWS))[:8]
 
 
-def _tail(table: Table, end: int) -> str:
-    return _digest(table, max(end - _END_ROWS, 0), end)[:8]
+def _tail(table: Table, end: int, count: int = _END_ROWS) -> str:
+    return _digest(table, max(end - count, 0), end)[:8]
 
 
 def _digest(table: Table, start: int, end: int) -> str:
