@@ -41,7 +41,8 @@ function show(title, content, closing = "Cancel") {
 function ask(file, { detail, choices }) {
   return new Promise((resolve) => {
     const button = (choice) => element("button", { type: "button", onclick: () => resolve(choice) }, choice);
-    show(`A question about ${file.name}`, [element("p", {}, detail), element("div.choices", {}, choices.map(button))]);
+    const question = element("p", {}, `It is unclear how to read it: ${detail.replace(/\.$/, "")}. Choose one:`);
+    show(`A question about ${file.name}`, [question, element("div.choices", {}, choices.map(button))]);
   });
 }
 
@@ -50,9 +51,18 @@ function report(file, prices, { name, isNew, namesake, seen, late }) {
   if (namesake) notes.push(`${namesake} holds other data, and is unchanged. To add rows to it, use tickstep feed.`);
   if (seen) notes.push(`${counted(seen, "price")} had been taken in before, and did not count again.`);
   if (late) notes.push(`${counted(late, "price")} came before the tracker's last in time, and did not count.`);
-  const summary = `${counted(prices.rows, "price")} read from ${file.name}, ${counted(prices.skipped, "row")} skipped.`;
+  const summary = `${counted(prices.rows, "price")} read from ${file.name}.`;
   const list = element("ul", {}, notes.map((note) => element("li", {}, note)));
   show(`${isNew ? "Created" : seen < prices.rows ? "Completed" : "Already in"} ${name}`, [element("p", {}, summary), list], "Close");
+}
+
+function explained({ status, message }) {
+  // The service would name the write token first, which reads the file but may not create the tracker.
+  if (status === 403 && message.includes("token")) {
+    return "Adding a file takes TICKSTEP_TOKEN. Choose “Forget token” to enter it.";
+  }
+  const lacksRemedy = status === 413 && !message.includes("tickstep feed");
+  return lacksRemedy ? `${message}. tickstep feed takes files of any size.` : message;
 }
 
 async function importFiles([file, ...others]) {
@@ -74,9 +84,6 @@ async function importFiles([file, ...others]) {
     report(file, prices, outcome);
   } catch (error) {
     if (signal.aborted) return;
-    // The service would name the write token first, which reads the file but may not create the tracker.
-    const isTokenWeak = error.status === 403 && error.message.includes("token");
-    const reason = isTokenWeak ? "Adding a file takes TICKSTEP_TOKEN. Choose “Forget token” to enter it." : error.message;
-    show(`Could not add ${file.name}`, [element("p.refusal", { role: "alert" }, reason)], "Close");
+    show(`Could not add ${file.name}`, [element("p.refusal", { role: "alert" }, explained(error))], "Close");
   }
 }

@@ -43,9 +43,10 @@ export const plain = {
   // Another column than the headline's would pass for its trend.
   trend: ({ estimate }, columns) => new Map(leaves(traceOf(columns))).get(numbersOf(estimate)[0]?.[0]) ?? [],
 
-  // A chart for each field, since their units may differ.
-  charts: (_, columns) =>
+  // A chart for each field, since their units may differ. The estimate's come before the data's.
+  charts: ({ estimate }, columns) =>
     Object.entries(traceOf(columns))
+      .sort(([one], [other]) => (other in (estimate ?? {})) - (one in (estimate ?? {})))
       .map(([title, column]) => {
         const lines = (isGroup(column) ? leaves(column) : [[title, column]]).filter(isNumeric);
         const series = lines.slice(0, MOST_LINES).map(([name, values], place) => ({ name, values, place }));
