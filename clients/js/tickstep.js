@@ -300,7 +300,6 @@ class KeptReplies {
   /** @type {Map<string, {tag: string, text: string}>} */
   #replies = new Map();
   #characters = 0;
-
   get = (/** @type {string} */ url) => this.#replies.get(url);
 
   /** @param {string} url @param {string | null} tag @param {string} text */
