@@ -55,6 +55,7 @@ LAYOUTS = {
     "unnamed dates": text(",SPX", "{d},{p}"),
     "year, month and day": text("Year,Month,Day,Close", "{d.year},{d.month},{d.day},{p}", NEWEST_FIRST),
     "epoch under any name": text("stamp,close", "{s},{p}", NEWEST_FIRST),
+    "compact dates under any name": text("Per,Handelstag,Close", "D,{d:%Y%m%d},{p}", NEWEST_FIRST),
     "numeric name": text("date,7203", "{d},{p}"),
     "reversed columns": text("close,date", "{p},{d}"),
     "titles": text("Prices, daily\nExported,2024-03-01 10:00\nRows,60\n\n,\ndate,close"),
@@ -90,6 +91,7 @@ LAYOUTS = {
         f"dates like {form}": text(row=f'"{{d:{form}}}",{{p}}', rows=NEWEST_FIRST)
         for form in (
             *("%d/%m/%Y", "%m/%d/%Y", "%-m/%-d/%y", "%d.%m.%y", "%d-%m-%Y", "%Y.%m.%d", "%y/%m/%d", "%Y%m%d"),
+            *("%d %m %Y", "%d%m%Y", "%y%m%d"),
             *("%d-%b-%y", "%d %B %Y", "%b %d, %Y", "%A, %B %-d, %Y", "%d%b%Y", "%Y-%b-%d", "%Y%m%d000000"),
             *("%Y-%m-%dT00:00:00.000Z", "%m/%d/%Y 12:00:00 AM", "%d.%m.%Y 01:00:00.000 GMT+0100"),
             *("%a, %d %b %Y 00:00:00 GMT", "%Y%m%d 000000", "%Y-%m-%d 00:00", "%Y-%m-%d 00:00:00 UTC"),

@@ -15,6 +15,7 @@ from tickstep.tables.asking import Unclear
 
 TWO_SHEETS = workbook({"Gold": [["price"], [1], [2]], "Oil": [["price"], [3], [4]]})
 TWO_TICKERS = "Price,Close,Close\nTicker,A,B\nDate,,\n2024-01-31,1,2"
+COUNTDOWN = [5, 4, 3, 2, 1, 0]
 TWO_DATES = "bought,sold,price\n2024-01-01,2024-02-02,1\n2024-01-02,2024-02-01,2"
 
 
@@ -29,6 +30,11 @@ TWO_DATES = "bought,sold,price\n2024-01-01,2024-02-02,1\n2024-01-02,2024-02-01,2
         ("close,close\n1,2", "column", {"close (column 1)": [1], "close (column 2)": [2]}),
         (TWO_TICKERS, "column", {"Close (A)": [1], "Close (B)": [2]}),
         ("date,price\n01/02/2024,1\n02/01/2024,2", "dates", {"day-first": [2, 1], "month-first": [1, 2]}),
+        (
+            "Stichtag,Kurs" + "".join(f"\n{45009 - i},{i}" for i in range(6)),
+            "dates",
+            dict.fromkeys(("excel", "epoch"), COUNTDOWN),
+        ),
         ("time,price\n45000,1", "dates", {"excel": [1], "epoch": [1]}),
         ("date;price\n2024-01-31;1.234", "decimal", {"point": [1.234], "comma": [1234]}),
         ('date,price\n2024-01-31,"1,234"', "decimal", {"point": [1234], "comma": [1.234]}),

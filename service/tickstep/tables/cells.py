@@ -21,7 +21,7 @@ _MONTH = r"[^\W\d_]{3,10}\.?"
 _DATE = re.compile(
     rf"(?:{_MONTH},? )?(?:"
     r"\d{4}([-/.])\d\d?\1\d\d?(?!\d)|\d\d?([-/.]) ?\d\d?\2 ?(?:\d{4}|\d\d)(?!\d)|\d{4}[-/]\d\d$"
-    r"|\d{4} ?[年년]|\d{8}[ T-]+\d\d:?\d\d"
+    r"|\d\d? \d\d \d{4}(?!\d)|\d{4} \d\d \d\d(?!\d)|\d{4} ?[年년]|\d{8}[ T-]+\d\d:?\d\d"
     rf"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?(?:de )?{_MONTH}[-/, ]*(?:de )?\d\d|\d{{4}}[-/ ]{_MONTH}[-/ ]\d"
     r"|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?[-/ ]\d\d?(?:\w\w)?(?:[-/, ]+\d\d|$))",
     re.IGNORECASE,

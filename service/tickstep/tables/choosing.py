@@ -1,5 +1,6 @@
 """Which of a file's columns hold the time and each field of a datum."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,6 +15,9 @@ from tickstep.tables.vocabulary import ADJUSTED, CLOSES, NOT_PRICES, SYNONYMS, T
 
 Slot = tuple[str, str | None]
 """A field, and the name in a number per name or the index in a list."""
+
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
+_LIKELY_DAY_NUMBERS = range(25_569, 60_000)  # a spreadsheet's, from 1970 on
 
 
 class Choice(NamedTuple):
@@ -134,11 +138,17 @@ class _Chooser:
         return 2 * sum(each.isdigit() and len(each) >= 9 for each in digits) > len(digits)
 
     def _is_bare_time(self, name: str) -> bool:
-        """Epoch numbers or 20240131, in the first column or under a name with a word for time."""
-        is_first = name == next(iter(self._looks)) and key(name) not in vocabulary.KNOWN
-        is_placed = name != self._answers.column and (is_first or bool(set(words(name)) & TIMES))
-        is_compact = all(len(cell) == 8 and cell.startswith(("19", "20")) for cell in self._samples[name])
-        return is_placed and self._looks[name] == "number" and (is_compact or self._is_epoch(name))
+        """Numbers that are times under an unknown name. To miss them could be to read a file backwards."""
+        sample = self._samples[name]
+        if self._looks[name] != "number" or name == self._answers.column or key(name) in vocabulary.KNOWN:
+            return False
+        digits = [cell for cell in sample if cell.isdecimal() and len(cell) < 20]
+        if 2 * sum(bool(_COMPACT_DATE.fullmatch(cell)) for cell in digits) > len(sample):
+            return True
+        is_placed = name == next(iter(self._looks)) or bool(set(words(name)) & TIMES)
+        days = [int(cell) for cell in digits if int(cell) in _LIKELY_DAY_NUMBERS]
+        is_in_turn = len(days) > max(0.9 * len(sample), 5) and sorted(set(days)) in (days, days[::-1])
+        return is_placed and (self._is_epoch(name) or is_in_turn)
 
     def _symbol_column(self) -> str | None:
         found = [

@@ -28,6 +28,11 @@ _CLOCK = (
     r" ?(?P<half>[AP]M)? ?(?P<zone>[A-Z]*) ?(?:(?P<ahead>[-+][0-9]{1,2}):?(?P<ahead_minutes>[0-9]{2})?)?$"
 )
 _COMPACT = r"^([0-9]{8})[ T-]?([0-9]{2})([0-9]{2})([0-9]{2})"
+_RUN_TOGETHER = (
+    (r"^((?:18|19|20)\d\d)(0[1-9]|1[0-2])$", "$1-$2"),
+    (r"^(\d\d)([0-3]\d)(\d\d)$", "$1-$2-$3"),
+    (r"^([0-3]?\d)([0-3]\d)((?:19|20)\d\d)$", "$1-$2-$3"),
+)
 _EPOCH_UNITS = ((1e11, _SECOND), (1e14, 10**6), (1e17, 10**3), (9e18, 1))  # as on the wire
 _FIRST_LIKELY_EPOCH = 1e8  # 1973
 _EXCEL_DAYS = (10_000, 80_000)  # 1927 to 2119
@@ -80,6 +85,10 @@ def _from_numbers(grid: Grid, name: str, texts: pl.Series, dates: Dates | None) 
     if dates not in ("epoch", "excel") and mask(is_compact).sum() > 0.9 * mask(is_number).sum():
         texts = texts.str.strip_suffix(".0").str.replace(r"^(\d{12})$", "${1}00")
         return _from_text(grid, name, texts.fill_null(""), None)
+    if dates not in ("epoch", "excel") and key(name) in DATES:
+        for digits, spelling in _RUN_TOGETHER:
+            if mask(texts.str.contains(digits)).sum() > 0.9 * mask(is_number).sum():
+                return _from_text(grid, name, texts.str.replace(digits, spelling).fill_null(""), dates)
     numbers = texts.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
     known = numbers[np.isfinite(numbers)]
     if dates not in ("epoch", "excel") and len(known) and _EXCEL_DAYS[0] < np.median(known) < _EXCEL_DAYS[1]:
