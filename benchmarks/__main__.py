@@ -3,7 +3,8 @@
 import subprocess
 import sys
 
-NAMES = ("var", "allocator", "bandit", "correlation", "capacity")
+ACCURACY = ("var", "allocator", "bandit", "correlation", "capacity")
+NAMES = (*ACCURACY, "speed", "delays", "footprint", "files", "dashboard", "faults")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark named {', '.join(unknown)}; there are {', '.join(NAMES)}")

@@ -49,6 +49,13 @@ def test_arrays_and_frames_arrive_with_their_times(client, name, data):
     assert history["time"] == [f"1962-01-0{day}T00:00:00.000Z" for day in (2, 3, 4)]
 
 
+def test_one_datum_that_holds_a_list_is_not_taken_for_columns(client, name):
+    contract = {"spots": [100, 100], "volatilities": [0.3, 0.3], "rate": 0.1, "maturity": 1, "strike": 100}
+    client.create(name, {"kind": "correlation"} | contract)
+    assert client.post(name, {"price": 25, "spots": [101, 99]})["step"] == 1
+    assert client.post(name, {"price": [25, 26], "spots": np.full((2, 2), 100)})["step"] == 3
+
+
 def test_every_route_has_a_method(client, name):
     client.create(name, POOLS)
     frame = pd.DataFrame({"volume": [100, 200], "available.A": [5, 5], "available.B": [90, 90]})

@@ -63,7 +63,8 @@ def test_an_allocator_shows_each_pools_share_fill_rate_and_saving(desk):
     desk.open("pools")
     assert desk.lines("Shares") == desk.client.history("pools")["shares"]
     share, fill_rate = estimate["shares"]["B"], estimate["fill_rates"]["B"]
-    assert desk.table("Pools")["B"] == [f"{share:.1%}", f"{fill_rate:.1%}", "2%", f"{2 * fill_rate:#.3g}%"]
+    saving = f"{estimate['pool_savings']['B']:.4g}"
+    assert desk.table("Pools")["B"] == [f"{share:.1%}", f"{fill_rate:.1%}", "2%", saving]
     dashes = desk.chart("Shares").evaluate("plot => plot.data.map(trace => trace.line.dash)")
     assert len(set(dashes)) == 2
 

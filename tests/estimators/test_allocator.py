@@ -122,6 +122,8 @@ def test_saving_and_fill_rates_follow_their_definitions(method):
     assert result.trace["saving"].tolist() == pytest.approx(savings)
     assert result.estimate["saving"] == pytest.approx(sum(savings))
     assert result.estimate["fill_rates"] == {"A": None, "B": 300 / 400, "C": 0, "D": 50 / 300}
+    by_pool = {"A": 0, "B": 0.02 * (100 * 20 + 200), "C": 0, "D": 0.06 * 50 * 20}
+    assert result.estimate["pool_savings"] == pytest.approx(by_pool)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -16,7 +16,8 @@ def to_body(data: Any) -> tuple[Any, int]:
     if isinstance(data, list | tuple):
         return data, len(data)
     if isinstance(data, Mapping):
-        if "columns" not in data and not any(map(_is_column, data.values())):
+        # One datum may hold a list too, such as a quote's spots.
+        if "columns" not in data and not (data and all(map(_is_column, data.values()))):
             return data, 1
         given = dict(data.get("columns", data))
     elif names := getattr(getattr(data, "dtype", None), "names", None):

@@ -1,6 +1,6 @@
 """The entry point. A command imports what is slow to load only when it runs."""
 
-import importlib.util
+import importlib
 import sys
 
 import typer
@@ -18,8 +18,7 @@ app = typer.Typer(
 # Each is a function in the module of the same name. A trailing underscore avoids a name of Python's own.
 _COMMANDS = "serve demo feed watch backtest create list_ show delete export import_ simulate reproduce"
 for _name in _COMMANDS.split():
-    if importlib.util.find_spec(f"tickstep.cli.{_name}"):
-        app.command(_name.rstrip("_"))(getattr(importlib.import_module(f"tickstep.cli.{_name}"), _name))
+    app.command(_name.rstrip("_"))(getattr(importlib.import_module(f"tickstep.cli.{_name}"), _name))
 
 
 def main() -> None:

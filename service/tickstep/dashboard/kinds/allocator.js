@@ -1,4 +1,4 @@
-import { counted, exactPercent, number, percent, share } from "../format.js";
+import { counted, exactPercent, number, share } from "../format.js";
 import { chartedNames, leftOutNote, linesOf, namedRows, runningMeans } from "./named.js";
 
 const ORDERS_AVERAGED = 50;
@@ -27,14 +27,14 @@ export const allocator = {
       share(estimate.shares[pool]),
       share(estimate.fill_rates[pool]),
       exactPercent(config.rebates[pool]),
-      percent(estimate.fill_rates[pool] && estimate.fill_rates[pool] * config.rebates[pool]),
+      number(estimate.pool_savings[pool]),
     ];
     return [
       {
         title: "Pools",
         head: ["Pool", "Share", "Fill rate", "Rebate", "Saving"],
         rows: namedRows(chartedNames(pools, estimate.shares), pools, cells),
-        note: "Saving is rebate × fill rate: the part of the value sent to a pool that it has saved.",
+        note: "Fill rates and savings, in money, are over all orders.",
       },
     ];
   },

@@ -52,11 +52,12 @@ class Allocator(Estimator):
     def estimate(self, state: State) -> dict[str, Any]:
         shares, worths = np.empty(len(self.pools)), np.empty(len(self.pools))
         self._shares(state, self._all_open, adaptive.TYPICAL, shares, worths)
-        totals = zip(self.pools, state["pool_totals"].tolist(), strict=True)
+        totals = list(zip(self.pools, state["pool_totals"].tolist(), strict=True))
         return {
             "shares": dict(zip(self.pools, shares.tolist(), strict=True)),
-            "fill_rates": {pool: filled / sent if sent > 0 else None for pool, (sent, filled, _) in totals},
+            "fill_rates": {pool: filled / sent if sent > 0 else None for pool, (sent, filled, *_) in totals},
             "saving": state["totals"]["saving"].item(),
+            "pool_savings": {pool: saving for pool, (_, _, saving, _) in totals},
         }
 
     def decide(self, state: State, question: AllocatorQuestion) -> dict[str, Any]:

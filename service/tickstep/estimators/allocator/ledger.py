@@ -16,6 +16,7 @@ POOL_TOTALS = np.dtype(
     [
         ("sent", np.float64),
         ("filled", np.float64),
+        ("saving", np.float64),
         ("idle", np.int64),  # orders since the pool was last sent anything
     ]
 )
@@ -68,14 +69,14 @@ def book(
     totals: Records, pool_totals: Records, rebates: Floats, sent: Floats, filled: Floats, price: float
 ) -> float:
     """Add an order to the totals, and return its saving."""
-    saving = 0.0
+    saving, value = 0.0, 1.0 if math.isnan(price) else price
     for pool in range(len(sent)):
         pool_totals[pool].sent += sent[pool]
         pool_totals[pool].filled += filled[pool]
         pool_totals[pool].idle = 0 if sent[pool] > 0 else pool_totals[pool].idle + 1
+        pool_totals[pool].saving += rebates[pool] * filled[pool] * value
         saving += rebates[pool] * filled[pool]
-    if not math.isnan(price):
-        saving *= price
+    saving *= value
     totals[0].orders += 1
     totals[0].saving += saving
     return saving

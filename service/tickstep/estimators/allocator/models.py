@@ -156,3 +156,7 @@ class AllocatorEstimate(BaseModel):
         description="Σ rebate × fill × price over all orders, in money. Positive when money is saved.",
         examples=[18250.4],
     )
+    pool_savings: dict[str, float] = Field(
+        description="Each pool's part of `saving`, in money.",
+        examples=[{"A": 3120.0, "B": 6890.4, "C": 8240.0}],
+    )
