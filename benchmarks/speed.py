@@ -7,6 +7,7 @@ import time
 import timeit
 
 import numpy as np
+import psutil
 from river import stats
 
 from benchmarks.printing import print_table
@@ -68,22 +69,30 @@ def _median_seconds(port, path, bodies):
         return statistics.median(seconds_to_answer(connection, request) for request in requests)
 
 
+def _latencies(port, baseline_port):
+    """They take turns of 100 posts, since the time of a sync drifts from one second to the next."""
+    paths = {"latency": (port, ONE), "watch": (baseline_port, "/watch/plain")}
+    turns = [{name: _median_seconds(*to, DATA[:100]) for name, to in paths.items()} for _ in range(20)]
+    return {name: 1e6 * statistics.median(turn[name] for turn in turns) for name in paths}
+
+
 def _measures(port, baseline_port):
     def spread_over(paths):
         return [(paths[row % len(paths)], datum) for row, datum in enumerate(DATA[:10_000])]
 
     frames = [{"op": "data", "id": row, "name": "one", "data": datum} for row, datum in enumerate(DATA)]
     symbols = [f"S{row % 100}" for row in range(30_000)]
-    ticks = [{"symbol": symbol, "price": price} for symbol, price in zip(symbols, PRICES, strict=False)]
-    tick_columns = {"columns": {"symbol": symbols[:10_000], "price": PRICES[:10_000]}}
+    now = time.time_ns() // 10**6  # one time for all, so that a tick sent again is not late
+    ticks = [
+        {"symbol": each, "price": price, "time": now} for each, price in zip(symbols, PRICES, strict=False)
+    ]
+    tick_columns = {"columns": {field: [tick[field] for tick in ticks[:10_000]] for field in ticks[0]}}
     many = [f"/v1/estimators/{name}/data" for name in NAMES]
     return {
         "empty": lambda: requests_per_second(baseline_port, spread_over(["/empty"]), WRK_SECONDS),
         "one": lambda: requests_per_second(port, spread_over([ONE]), WRK_SECONDS),
         "many": lambda: requests_per_second(port, spread_over(many), WRK_SECONDS),
         "frames": lambda: frames_per_second(port, frames),
-        "watch": lambda: 1e6 * _median_seconds(baseline_port, "/watch/plain", DATA[:1000]),
-        "latency": lambda: 1e6 * _median_seconds(port, ONE, DATA[:1000]),
         "river": lambda: _rate_in_process(_river_loop),
         "columns": lambda: len(LOSSES) / _median_seconds(port, ONE, [{"columns": {"loss": LOSSES}}] * 10),
         "kernel": _kernel_rate,
@@ -93,6 +102,19 @@ def _measures(port, baseline_port):
         "tick frames": lambda: frames_per_second(port, [{"op": "ticks", "data": tick} for tick in ticks]),
         "tick columns": lambda: 10_000 / _median_seconds(port, "/v1/ticks", [tick_columns] * 10),
     }
+
+
+def _measure_round(server, baseline_port, measures):
+    """Each measure's result, and Redis's processor time over the service's during it."""
+    results, shares = _latencies(server.port, baseline_port), {}
+    processes = server.valkey(), psutil.Process(server.process.pid)
+    for name, measure in measures.items():
+        before = np.array([sum(each.cpu_times()[:2]) for each in processes])
+        results[name] = measure()
+        redis_seconds, service_seconds = [sum(each.cpu_times()[:2]) for each in processes] - before
+        if name in TABLE and name != "kernel":
+            shares[name] = f"{redis_seconds / service_seconds:.2f}"
+    return results, shares
 
 
 def main():
@@ -107,15 +129,19 @@ def main():
             server.http.put(f"/v1/estimators/symbol-{number}", json=config).raise_for_status()
         with baselines(server.embedded_socket) as baseline_port:
             measures = _measures(server.port, baseline_port)
-            rounds = [{name: measure() for name, measure in measures.items()} for _ in range(ROUNDS)]
+            rounds, shares = zip(
+                *(_measure_round(server, baseline_port, measures) for _ in range(ROUNDS)), strict=True
+            )
     rows = []
     for name, (work, baseline, target) in TABLE.items():
         low, middle, high = np.quantile([each[name] / each[baseline] for each in rounds], [0, 0.5, 1])
         medians = (f"{statistics.median(each[key] for each in rounds):,.0f}" for key in (name, baseline))
-        rows.append([work, *medians, f"{middle:.2f}", f"{low:.2f} to {high:.2f}", target])
+        rows.append(
+            [work, *medians, f"{middle:.2f}", f"{low:.2f} to {high:.2f}", target, shares[-1].get(name, "")]
+        )
     print_table(
         f"Data per second, median of {ROUNDS} rounds",
-        ["work", "Tickstep", "baseline", "ratio", "range", "target"],
+        ["work", "Tickstep", "baseline", "ratio", "range", "target", "Redis CPU / service CPU"],
         rows,
     )
 

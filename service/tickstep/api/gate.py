@@ -50,10 +50,10 @@ class Gate:
         if body is None:
             await self._pass_on(scope, receive, send)
             return
-        metrics.request_counter(route, 200).inc()
         length = (b"content-length", b"%d" % len(body))
         await send({"type": "http.response.start", "status": 200, "headers": [_JSON, length]})
         await send({"type": "http.response.body", "body": body})
+        metrics.request_counter(route, 200).inc()
 
     async def _post(self, post: re.Match[str], scope: Scope, headers: Headers, receive: Receive) -> bytes:
         """FastAPI's routing and dependencies would cost more than the step itself."""

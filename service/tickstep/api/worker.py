@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import uvicorn
 
 from tickstep.api.app import build_app
+from tickstep.api.gathering import GatheringProtocol
 from tickstep.api.service import Service
 from tickstep.estimators.running import compile_kernels
 from tickstep.settings import Settings
@@ -25,7 +26,7 @@ class _Server(uvicorn.Server):
         config = uvicorn.Config(
             build_app(service),
             loop="uvloop",
-            http="httptools",
+            http=GatheringProtocol,
             ws="websockets-sansio",
             # A frame a little over the limit gets a 413. One far over it is not even read.
             ws_max_size=2 * max(limit, 2**20),

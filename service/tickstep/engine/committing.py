@@ -58,8 +58,10 @@ class Committer:
         while queue:
             group = self._next_group(queue)
             answers: Sequence[Receipt | Problem]
+            draft, started = None, time.monotonic()
             try:
-                answers = await self._commit(name, group) if group else []
+                draft = await self._commit(name, group) if group else None
+                answers = _completed(draft) if draft else []
             except Unavailable as problem:
                 # What waits behind would only wait out the same timeout again.
                 group += queue
@@ -72,9 +74,12 @@ class Committer:
                 answers = [Problem(500, "the estimator failed; the service's log says why")] * len(group)
             for submission, answer in zip(group, answers, strict=True):
                 self._settle(submission, answer)
+            if draft:
+                # Behind the answers, so that they do not wait for it.
+                asyncio.get_running_loop().call_soon(_count, draft, time.monotonic() - started)
         del self._queues[name]
 
-    async def _commit(self, name: str, group: list[Submission]) -> Sequence[Receipt | Problem]:
+    async def _commit(self, name: str, group: list[Submission]) -> Draft:
         started = time.monotonic()
         loaded = self._loader.guess(name) or await self._loader.load(name)
         repeats: dict[str, str] = {}
@@ -90,8 +95,7 @@ class Committer:
                 pause = min(2 * pause, 0.02)
             if verdict.outcome == "done":
                 self._loader.remember(name, draft.after)
-                metrics.COMMIT_SECONDS.observe(time.monotonic() - started)
-                return _completed(draft)
+                return draft
             if verdict.outcome == "repeats":
                 repeats |= verdict.repeats
                 continue
@@ -136,9 +140,13 @@ class Committer:
             submission.answer.set_result(answer)
 
 
+def _count(draft: Draft, seconds: float) -> None:
+    metrics.COMMIT_SECONDS.observe(seconds)
+    metrics.data_counter(draft.after.runner.kind.name).inc(draft.steps_taken)
+
+
 def _completed(draft: Draft) -> Sequence[Receipt | Problem]:
     document, step = draft.after.record.view.document, draft.after.document["step"]
-    metrics.data_counter(draft.after.runner.kind.name).inc(draft.steps_taken)
     for answer in draft.answers:
         if isinstance(answer, Receipt):
             answer.document, answer.step = document, step

@@ -1,6 +1,7 @@
 """History rows: little-endian step, time in nanoseconds, then the kind's trace."""
 
 import functools
+import struct
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from tickstep.estimators.running import Runner
 from tickstep.estimators.times import format_times
 from tickstep.estimators.traces import trace_columns
 from tickstep.store.storage import Ring
+
+_HEAD = struct.Struct("<qq")
 
 
 @functools.lru_cache(maxsize=256)
@@ -24,6 +27,9 @@ def ring_of(runner: Runner) -> Ring:
 
 def pack_rows(runner: Runner, step_before: int, batch: Batch, steps: Steps) -> tuple[int, bytes]:
     """How many rows the batch adds, and as many of the newest as the ring holds."""
+    if len(batch.times) == 1 and runner.history_rows and steps.outcomes is None:
+        # The commonest batch, and numpy's overhead would be a tenth of its cost.
+        return 1, _HEAD.pack(step_before + 1, batch.times.item()) + steps.trace.tobytes()
     newest: Any
     if steps.outcomes is None:
         count = len(batch.times)

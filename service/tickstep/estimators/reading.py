@@ -15,6 +15,7 @@ from tickstep.limits import Limits
 from tickstep.problems import BadDatum, Invalid, quoted
 
 _PLAIN_NUMBERS = {float, int}
+_STAMPED = np.array([True])
 
 
 def is_columns(body: object) -> bool:
@@ -86,7 +87,7 @@ class Reader:
         for name in self._fields.keys() - columns.keys():
             columns[name] = self._absent(name, count)
         if times is None:
-            return Batch(columns, np.full(count, now, np.int64), np.ones(count, np.bool_))
+            return Batch(columns, np.array([now], np.int64).repeat(count), _STAMPED.repeat(count))
         read = read_times(times, now)
         stamped = read == MISSING
         return Batch(columns, np.where(stamped, now, read), stamped)

@@ -107,7 +107,7 @@ class Runner:
         buffer = bytearray(packed)
         state = self.layout.open(buffer)
         steps = self.estimator.advance(state, batch)
-        if not self.layout.is_finite(buffer) or np.isinf(steps.trace).any():
+        if not self.layout.is_finite(buffer) or np.count_nonzero(np.isinf(steps.trace)):
             return None
         try:
             estimate = self.estimator.estimate(state)
@@ -170,8 +170,13 @@ def check_sizes(value: object, limits: Limits, at: tuple[object, ...] = ()) -> N
 
 
 def _is_finite(value: object) -> bool:
-    if isinstance(value, dict):
-        value = list(value.values())
-    if not isinstance(value, list | tuple):
-        return not isinstance(value, float) or math.isfinite(value)
-    return all(math.isfinite(item) if type(item) is float else _is_finite(item) for item in value)
+    unseen = [value]
+    for item in unseen:
+        if isinstance(item, float):
+            if not math.isfinite(item):
+                return False
+        elif isinstance(item, dict):
+            unseen += item.values()
+        elif isinstance(item, (list, tuple)):
+            unseen += item
+    return True

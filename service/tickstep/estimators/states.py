@@ -39,7 +39,8 @@ class StateLayout:
         return {name: np.ndarray(shape, dtype, buffer, at) for name, shape, dtype, at in self._parts}
 
     def is_finite(self, buffer: bytearray) -> bool:
-        return bool(np.isfinite(np.frombuffer(buffer, np.float64)[self._float_words]).all())
+        finite = np.isfinite(np.frombuffer(buffer, np.float64)[self._float_words])
+        return bool(np.count_nonzero(finite) == len(finite))  # several times as fast as all() on so few
 
     def checksum(self, packed: bytes) -> int:
         """It covers the layout too, so bytes are never read by names they were not written under."""

@@ -1,5 +1,6 @@
 """Times on the wire, and as the nanoseconds since the epoch that kernels and history use."""
 
+import functools
 import re
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -70,7 +71,13 @@ def _since_epoch(moment: datetime) -> int:
 
 def format_time(time: int) -> str:
     """ISO 8601 in UTC, to the millisecond."""
-    return f"{np.datetime64(time // 10**6, 'ms')}Z"
+    second, millisecond = divmod(time // 10**6, 1000)
+    return f"{_format_second(second)}.{millisecond:03}Z"
+
+
+@functools.lru_cache(maxsize=1)
+def _format_second(second: int) -> str:
+    return str(np.datetime64(second, "s"))
 
 
 def format_times(times: NDArray[np.int64]) -> list[str]:
