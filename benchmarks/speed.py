@@ -104,9 +104,9 @@ def _measures(port, baseline_port):
     }
 
 
-def _measure_round(server, baseline_port, measures):
+def _measure_round(server, measures):
     """Each measure's result, and Redis's processor time over the service's during it."""
-    results, shares = _latencies(server.port, baseline_port), {}
+    results, shares = {}, {}
     processes = server.valkey(), psutil.Process(server.process.pid)
     for name, measure in measures.items():
         before = np.array([sum(each.cpu_times()[:2]) for each in processes])
@@ -128,10 +128,11 @@ def main():
             config = {"kind": "var", "symbol": f"S{number}"}
             server.http.put(f"/v1/estimators/symbol-{number}", json=config).raise_for_status()
         with baselines(server.embedded_socket) as baseline_port:
+            # First, since Redis goes on rewriting its file for a while after a heavy load.
+            latencies = [_latencies(server.port, baseline_port) for _ in range(ROUNDS)]
             measures = _measures(server.port, baseline_port)
-            rounds, shares = zip(
-                *(_measure_round(server, baseline_port, measures) for _ in range(ROUNDS)), strict=True
-            )
+            rounds, shares = zip(*(_measure_round(server, measures) for _ in range(ROUNDS)), strict=True)
+    rounds = [rates | latency for rates, latency in zip(rounds, latencies, strict=True)]
     rows = []
     for name, (work, baseline, target) in TABLE.items():
         low, middle, high = np.quantile([each[name] / each[baseline] for each in rounds], [0, 0.5, 1])

@@ -16,8 +16,18 @@ WITH_SNIPPETS = [
     *(ROOT / "docs" / name for name in ("api.md", "python-client.md")),
     *sorted(ROOT.glob("docs/estimators/*.md")),
 ]
-# Any refusal ends the script.
-SHELL = 'set -e; curl() { command curl --silent --show-error --fail-with-body --noproxy "*" "$@"; }\n'
+# Any refusal ends the script, and `watch` is ended after its first line.
+SHELL = f"""
+set -e
+curl() {{ command curl --silent --show-error --fail-with-body --noproxy "*" "$@"; }}
+refused() {{ "$@" | grep '"status":422'; }}
+tickstep() {{
+  if [ "$1" != watch ]; then {sys.executable} -m tickstep "$@"; return; fi
+  read -r line < <(exec {sys.executable} -m tickstep "$@")
+  kill $!
+  grep step <<< "$line"
+}}
+"""
 
 
 def label(page):
@@ -29,8 +39,9 @@ def test_snippets_run(page, server, tmp_path):
     if not shutil.which("curl"):
         pytest.skip("needs curl on the PATH")
     text = page.read_text().replace("localhost:8000", f"localhost:{server.port}")
+    text = re.sub(r"^(curl .*# 422)", r"refused \1", text, flags=re.MULTILINE)
     blocks = re.findall(r"^```(sh|python)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
-    shell = [code for language, code in blocks if language == "sh" and "curl " in code]
+    shell = [code for language, code in blocks if language == "sh" and not code.startswith("make ")]
     python = [code for language, code in blocks if language == "python"]
     assert shell or python
     env = environment(TICKSTEP_URL=server.url)

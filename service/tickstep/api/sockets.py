@@ -20,7 +20,7 @@ from tickstep.engine.ticks import Ticks
 from tickstep.problems import Problem
 
 # Past either we stop reading, so a client that reads no replies slows itself down and nobody else.
-_MOST_UNANSWERED = 16_384
+_MOST_UNANSWERED = 4_096
 _MOST_UNANSWERED_BYTES = 4 * 2**20
 _FRAMES_PER_TURN = 256  # then other connections get the event loop
 _LOG_IN_SECONDS = 10.0

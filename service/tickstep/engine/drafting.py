@@ -194,7 +194,9 @@ class Draft:
         }
         if self.steps_taken:
             document["updated_at"] = format_time(self._now)
-        view = View(orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY), *before.record.view[1:])
+        # A copy, since orjson's own bytes hold on to 4 KiB, and these stay in the cache.
+        text = memoryview(orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)).tobytes()
+        view = View(text, *before.record.view[1:])
         checksum = self._runner.layout.checksum(self._state)
         record = Record(view, new_token().encode(), self._state, checksum, self._row_count)
         return Loaded(record, document, self._runner)

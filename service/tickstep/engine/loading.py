@@ -14,8 +14,8 @@ from tickstep.problems import Invalid, quoted
 from tickstep.store.records import Damaged, Record, Unreadable
 from tickstep.store.storage import Storage
 
-_CACHE_BYTES = 96 * 2**20
-_OVERHEAD_BYTES = 6_000  # about what a runner and a parsed document weigh
+_CACHE_BYTES = 80 * 2**20
+_OVERHEAD_BYTES = 3_500  # about what a runner and a parsed document weigh
 
 
 class Loaded(NamedTuple):
@@ -26,7 +26,7 @@ class Loaded(NamedTuple):
     @property
     def weight(self) -> int:
         view = self.record.view
-        return _OVERHEAD_BYTES + 2 * len(self.record.state) + 6 * (len(view.document) + len(view.config))
+        return _OVERHEAD_BYTES + 2 * len(self.record.state) + 4 * (len(view.document) + len(view.config))
 
 
 class Loader:

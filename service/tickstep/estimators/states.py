@@ -1,5 +1,6 @@
 """A state as the bytes that Redis keeps, and as the named JSON values of a snapshot."""
 
+import functools
 import math
 import zlib
 from typing import Any
@@ -8,35 +9,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tickstep.estimators.explaining import listed
-from tickstep.estimators.kind import State
+from tickstep.estimators.kind import Integers, State
 from tickstep.problems import Invalid
 
 _EXACT_IN_JAVASCRIPT = 2**53
+
+Shape = tuple[int, ...]
+Part = tuple[str, Shape, np.dtype[Any], int]  # ends with its offset in bytes
 
 
 class StateLayout:
     """The parts of a state end to end, each a run of little-endian 8-byte words."""
 
     def __init__(self, start: State) -> None:
-        self._parts = []
-        offset = 0
-        for name, part in start.items():
-            self._parts.append((name, part.shape, part.dtype, offset))
-            offset += part.nbytes
         self.start = b"".join(part.tobytes() for part in start.values())
-        marks = bytearray(len(self.start))
-        leaves = self._leaves(marks)
-        for name, leaf in leaves.items():
-            if leaf.dtype.str not in ("<f8", "<i8"):
-                raise TypeError(f"state part {name} is {leaf.dtype}, not float64 or int64")
-            leaf[...] = leaf.dtype.kind == "f"
-        self._float_words = np.flatnonzero(np.frombuffer(marks, np.int64))
-        outline = [(name, leaf.dtype.str, leaf.shape) for name, leaf in leaves.items()]
-        self._signature = zlib.crc32(repr(outline).encode())
+        shapes = tuple((name, part.shape, part.dtype) for name, part in start.items())
+        self._parts, self._float_words, self._signature = _outline(shapes)
 
     def open(self, buffer: bytearray) -> State:
         """Views: writing to the state writes to the buffer."""
-        return {name: np.ndarray(shape, dtype, buffer, at) for name, shape, dtype, at in self._parts}
+        return _open(self._parts, buffer)
 
     def is_finite(self, buffer: bytearray) -> bool:
         finite = np.isfinite(np.frombuffer(buffer, np.float64)[self._float_words])
@@ -47,11 +39,11 @@ class StateLayout:
         return zlib.crc32(packed, self._signature)
 
     def to_json(self, packed: bytes) -> dict[str, Any]:
-        return {name: _json_values(leaf) for name, leaf in self._leaves(bytearray(packed)).items()}
+        return {name: _json_values(leaf) for name, leaf in _leaves(self.open(bytearray(packed))).items()}
 
     def from_json(self, values: dict[str, Any]) -> bytes:
         buffer = bytearray(len(self.start))
-        leaves = self._leaves(buffer)
+        leaves = _leaves(self.open(buffer))
         if odd := values.keys() ^ leaves.keys():
             raise Invalid(f"state: missing or unknown for this config: {listed(sorted(odd))}")
         for name, leaf in leaves.items():
@@ -67,18 +59,36 @@ class StateLayout:
             raise Invalid("state: expected finite numbers")
         return bytes(buffer)
 
-    def _leaves(self, buffer: bytearray) -> dict[str, NDArray[Any]]:
-        leaves: dict[str, NDArray[Any]] = {}
 
-        def visit(name: str, part: NDArray[Any]) -> None:
-            for field in part.dtype.names or ():
-                visit(f"{name}.{field}", part[field])
-            if not part.dtype.names:
-                leaves[name] = part
+def _open(parts: list[Part], buffer: bytearray) -> State:
+    return {name: np.ndarray(shape, dtype, buffer, at) for name, shape, dtype, at in parts}
 
-        for name, part in self.open(buffer).items():
-            visit(name, part)
-        return leaves
+
+# Cached, since thousands of configs have the same shapes, and an outline weighs more than a state.
+@functools.lru_cache(maxsize=256)
+def _outline(shapes: tuple[tuple[str, Shape, np.dtype[Any]], ...]) -> tuple[list[Part], Integers, int]:
+    """The parts with their offsets, which words are floats, and a signature of it all."""
+    parts = []
+    offset = 0
+    for name, shape, dtype in shapes:
+        parts.append((name, shape, dtype, offset))
+        offset += math.prod(shape) * dtype.itemsize
+    marks = bytearray(offset)
+    leaves = _leaves(_open(parts, marks))
+    for name, leaf in leaves.items():
+        if leaf.dtype.str not in ("<f8", "<i8"):
+            raise TypeError(f"state part {name} is {leaf.dtype}, not float64 or int64")
+        leaf[...] = leaf.dtype.kind == "f"
+    outline = [(name, leaf.dtype.str, leaf.shape) for name, leaf in leaves.items()]
+    return parts, np.flatnonzero(np.frombuffer(marks, np.int64)), zlib.crc32(repr(outline).encode())
+
+
+def _leaves(state: State) -> dict[str, NDArray[Any]]:
+    leaves: dict[str, NDArray[Any]] = {}
+    for name, part in state.items():
+        fields = {f"{name}.{field}": part[field] for field in part.dtype.names or ()}
+        leaves |= _leaves(fields) if fields else {name: part}
+    return leaves
 
 
 def _json_values(leaf: NDArray[Any]) -> list[Any]:

@@ -4,7 +4,8 @@ local record, history, seen_keys, key_queue = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
 local format, expected, process, turn_ms = ARGV[1], ARGV[2], ARGV[3], tonumber(ARGV[4])
 local version, document, state, checksum, rows = ARGV[5], ARGV[6], ARGV[7], ARGV[8], ARGV[9]
 local ring_offset, ring_bytes, wrapped_bytes, channel = ARGV[10], ARGV[11], ARGV[12], ARGV[13]
-local FIRST_KEY = 14 -- then pairs of an idempotency key and what to store for it, '' to only look it up
+local fills_ring = ARGV[14] == '1'
+local FIRST_KEY = 15 -- then pairs of an idempotency key and what to store for it, '' to only look it up
 local KEY_SECONDS, MOST_KEYS = 3600, 100000
 
 local stored = redis.call('HMGET', record, 'version', 'turn', 'turn_ends', 'format')
@@ -51,6 +52,10 @@ if version ~= '' then
   end
   if wrapped_bytes ~= '' then
     redis.call('SETRANGE', history, 0, wrapped_bytes)
+  end
+  if fills_ring then
+    -- A string that has grown has up to as much again in reserve, and this one will grow no more.
+    redis.call('SET', history, redis.call('GET', history))
   end
   redis.call('HSET', record, 'version', version, 'document', document, 'state', state,
     'checksum', checksum, 'rows', rows)

@@ -104,6 +104,7 @@ class Storage:
                 turn_ms,
                 *written,
                 keys.channel(name) if commit.is_news else "",
+                int(after is not None and before.rows < ring.capacity <= after.rows),
                 *(part for pair in commit.keys.items() for part in pair),
                 is_write=True,
             )
