@@ -16,7 +16,7 @@ demo: .venv/has-service
 # The kernels are compiled first, or each test process would compile them again.
 test: lint
 	$(BIN)/python -m tickstep.estimators
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/has-test
 	$(BIN)/ruff check

@@ -15,6 +15,12 @@ def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as a failure")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no process is left to finish one alone."""
+    longest = ("test_routing_orders", "test_docker", "test_lifecycle", "test_faults", "test_schema")
+    items.sort(key=lambda item: item.path.stem not in longest)
+
+
 def _fail_if_skipped(config, report):
     if report.skipped and config.getoption("--fail-on-skip"):
         report.outcome = "failed"
