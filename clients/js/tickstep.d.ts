@@ -42,6 +42,7 @@ export interface Receipt extends Update {
 export interface TickReceipt {
   moved: Record<string, number>;
   late: Record<string, number>;
+  skipped: Record<string, number>;
   refused: Record<string, Problem>;
   unfollowed: string[];
   duplicate: boolean;

@@ -138,9 +138,49 @@ def test_flat_book_has_no_risk_and_keeps_up_with_the_market():
     flat_data = data[:200] + ticks({"A": 0, "B": 0}) + data[200:]
     flat = replay(flat_data, **config)
     assert (flat.estimate["var"], flat.estimate["cvar"], flat.trace["loss"][-2]) == (0, 0, 0)
-    assert flat.estimate["backtest"] == replay(data[:200], **config).estimate["backtest"]
+    # The interval that was open at the trade is the last to be tested.
+    assert flat.estimate["backtest"] == replay(data[:201], **config).estimate["backtest"]
     reopened = replay(flat_data + ticks(config["positions"]), **config)
     assert reopened.estimate["var"] == replay(data, **config).estimate["var"]
+
+
+def beside_a_walk(other, count=300):
+    """A random walk A, and B as a function of it."""
+    walk = 100 + np.cumsum(np.random.default_rng(0).normal(size=count))
+    rows = (((time, "A", price), (time, "B", other(price))) for time, price in enumerate(walk.tolist()))
+    return ticks(*(row for both in rows for row in both))
+
+
+@pytest.mark.parametrize("method", ["forecast", "stationary"])
+@pytest.mark.parametrize(
+    ("other", "riskless"),
+    [(lambda price: 1.0, {"A": 0, "B": 1e6}), (lambda price: price + 1, {"A": 100, "B": -100})],
+    ids=["cash", "an exact hedge"],
+)
+def test_a_riskless_book_has_no_risk_and_the_next_trade_is_sized_right(method, other, riskless):
+    config = {"positions": {"A": 100, "B": 0}, "horizon": 1, "method": method}
+    data = beside_a_walk(other)
+    assert replay(data + ticks(riskless), **config).estimate["var"] == 0
+    one_unit = replay(data + ticks(riskless, {"A": riskless["A"] + 1}), **config)
+    assert one_unit.estimate["var"] == pytest.approx(replay(data, **config).estimate["var"] / 100)
+
+
+def test_a_book_that_only_looked_riskless_is_breached_and_has_risk_again():
+    config, data = {"positions": {"A": 1, "B": 0}, "horizon": 1}, beside_a_walk(lambda price: 50.0)
+    data += ticks({"A": 0, "B": 10}, (300, "B", 45))
+    before = replay(data, **config).estimate
+    after = replay(data + ticks((301, "B", 45)), **config).estimate
+    assert before["var"] == 0 < after["var"]
+    assert after["backtest"]["breaches"] == before["backtest"]["breaches"] + 1
+
+
+@pytest.mark.parametrize("quantity", [0, -100, 1e6])
+def test_a_trade_after_a_crash_does_not_change_how_the_crash_is_scored(quantity):
+    config = {"positions": {"A": 100, "B": 0}, "horizon": 1}
+    crash, following = beside_a_walk(lambda price: 1.0) + ticks((300, "A", 1)), ticks((301, "A", 1))
+    held = replay(crash + following, **config).estimate["backtest"]
+    assert held["breaches"] == replay(crash, **config).estimate["backtest"]["breaches"] + 1
+    assert replay(crash + ticks({"A": quantity}) + following, **config).estimate["backtest"] == held
 
 
 def test_book_may_start_flat():

@@ -196,3 +196,21 @@ def test_a_spoiled_snapshot_replaces_nothing(api, change, expected):
     reply = api.http.put(f"{api.path}/snapshot?replace=true", json=snapshot | change(snapshot))
     assert expected in problem(reply, 422)
     assert api.get() == before
+
+
+def test_an_option_that_does_not_exist_is_refused_and_not_ignored(api):
+    assert "dry_run" in problem(api.http.put(f"{api.path}?dry_run=true", json=VAR), 422)
+    api.create()
+    assert "dry_run" in problem(api.http.delete(f"{api.path}?dry_run=true"), 422)
+    assert "los" in problem(api.post({"columns": {"los": []}}), 422)
+    assert api.step == 0
+
+
+def test_what_only_looks_like_a_time_or_an_integer_is_refused_clearly(api):
+    assert "got 100.0" in problem(api.http.put(api.path, json=VAR | {"history": 100.0}), 422)
+    assert "time" in problem(api.create().post({"loss": 1, "time": "1701011212345"}), 422)
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/readyz"])
+def test_a_load_balancer_may_probe_with_head(server, path):
+    assert server.http.head(path).status_code == 200

@@ -32,6 +32,7 @@ def test_each_tick_reaches_its_followers_and_the_reply_says_so(api, desk, shape)
     assert api.ticks(shape(ticks)).json() == {
         "moved": {first.name: 2, second.name: 1, book.name: 3},
         "late": {first.name: 1, book.name: 1},
+        "skipped": {},
         "refused": {},
         "unfollowed": ["nobody"],
         "duplicate": False,
@@ -67,6 +68,15 @@ def test_ticks_sent_again_count_once(api, desk):
         assert api.ticks(ticks[start:end], source="feed", offset=start).json()["refused"] == {}
     assert [each.step for each in (first, second, book)] == [2 + 3, 3, 2 + 6]
     assert book.get()["sources"] == {"feed": 6}
+
+
+def test_a_repeat_says_what_was_late_and_what_was_skipped(api, desk):
+    one, _, first, _, book = desk
+    api.ticks(tick(one, 100, 5), source="feed", offset=0)
+    original, repeat = (api.ticks(tick(one, 99, 4), key="k").json() for _ in range(2))
+    assert (original["moved"], original["late"]) == ({}, {first.name: 1, book.name: 1})
+    assert repeat == original | {"duplicate": True}
+    assert api.ticks(tick(one, 100, 5), source="feed", offset=0).json()["skipped"] == original["late"]
 
 
 def test_following_starts_with_a_create_or_a_restore_and_ends_with_a_delete(api, desk):

@@ -29,6 +29,7 @@ class Receipt(Update):
 class TickReceipt(TypedDict):
     moved: dict[str, int]
     late: dict[str, int]
+    skipped: dict[str, int]
     refused: dict[str, dict[str, Any]]
     unfollowed: list[str]
     duplicate: bool

@@ -29,6 +29,7 @@ Key = Annotated[
         alias="Idempotency-Key", min_length=1, max_length=255, description="A repeat under it counts once."
     ),
 ]
+NoOptions = Annotated[Options, Query()]
 Step = Annotated[int, Field(ge=0, lt=2**53)]
 
 _DEFAULT_WAIT_SECONDS = 30.0
@@ -79,7 +80,7 @@ async def list_estimators(
 
 
 @estimators.put("/estimators/{name}", **described("Config", {201: "Document", 200: "Document"}))
-async def create_estimator(service: TheService, request: Request, name: Name) -> Response:
+async def create_estimator(service: TheService, request: Request, name: Name, _: NoOptions) -> Response:
     """201 if it is new, 200 if it exists with this config, and 409 if it exists with another."""
     view, is_new = await service.engine.create(name, parse_json(await _body(service, request)))
     return json_reply(view.whole(), 201 if is_new else 200)
@@ -98,7 +99,7 @@ async def read_estimator(
 
 
 @estimators.delete("/estimators/{name}", **described(None, {204: None}))
-async def delete_estimator(service: TheService, name: Name) -> Response:
+async def delete_estimator(service: TheService, name: Name, _: NoOptions) -> Response:
     """Deletes its state and history, and tells its subscribers."""
     await service.engine.delete(name)
     return Response(status_code=204)
@@ -178,12 +179,14 @@ async def restore_snapshot(
     return json_reply(view.whole(), 201 if is_new else 200)
 
 
+@operation.head("/healthz", include_in_schema=False)
 @operation.get("/healthz", **described(None, {200: "Status"}))
 async def healthz() -> Response:
     """The process is alive."""
     return json_reply(b'{"status":"ok"}')
 
 
+@operation.head("/readyz", include_in_schema=False)
 @operation.get("/readyz", **described(None, {200: "Status"}))
 async def readyz(service: TheService) -> Response:
     """The kernels are compiled and Redis answers."""

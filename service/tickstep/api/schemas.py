@@ -48,6 +48,7 @@ class Receipt(Update):
 class TickReceipt(BaseModel):
     moved: dict[str, int] = Field(description="The step of each estimator that took a tick in.")
     late: dict[str, int] = Field(description="How many ticks each estimator found late.")
+    skipped: dict[str, int] = Field(description="How many ticks each found below the source's offset.")
     refused: dict[str, ProblemDocument] = Field(
         description="Estimators that took none of the request, and why."
     )

@@ -107,7 +107,7 @@ class Draft:
             receipts.append(Receipt(last_step, last_step > step, late_so_far - late_before))
             step, late_before = last_step, late_so_far
             if submission.delivery.key is not None:
-                self._new_keys[submission.delivery.key] = f"{_fingerprint(submission)} {last_step}"
+                self._new_keys[submission.delivery.key] = _kept_for_a_repeat(submission, receipts[-1])
         return receipts
 
     def _answer(self, submission: Submission) -> Receipt | Problem:
@@ -118,12 +118,12 @@ class Draft:
             if key is None:
                 return self._take(submission)
             if stored := self._repeats.get(key) or self._new_keys.get(key):
-                seen, last_step = stored.split()
+                seen, last_step, has_moved, late = stored.split()
                 if seen != _fingerprint(submission):
                     raise KeyReused(key)
-                return Receipt(int(last_step), has_moved=True, is_duplicate=True)
+                return Receipt(int(last_step), has_moved == "1", int(late), is_duplicate=True)
             receipt = self._take(submission)
-            self._new_keys[key] = f"{_fingerprint(submission)} {receipt.last_step}"
+            self._new_keys[key] = _kept_for_a_repeat(submission, receipt)
         except BadDatum as bad:
             return BadDatum(
                 submission.share.row_numbers[bad.row] if submission.share else bad.row, bad.reason
@@ -206,6 +206,10 @@ def _parsed(submission: Submission) -> Any:
     if isinstance(submission.body, bytes):
         submission.body = parse_json(submission.body)
     return submission.body
+
+
+def _kept_for_a_repeat(submission: Submission, receipt: Receipt) -> str:
+    return f"{_fingerprint(submission)} {receipt.last_step} {receipt.has_moved:d} {receipt.late}"
 
 
 def _fingerprint(submission: Submission) -> str:

@@ -63,6 +63,7 @@ class Ticks:
         return {
             "moved": {name: receipt.step for name, receipt in receipts.items() if receipt.has_moved},
             "late": {name: receipt.late for name, receipt in receipts.items() if receipt.late},
+            "skipped": {name: receipt.skipped for name, receipt in receipts.items() if receipt.skipped},
             "refused": {name: problem.document() for name, problem in problems.items()},
             "unfollowed": [symbol for symbol in self.rows_by_symbol if symbol not in followed],
             "duplicate": bool(receipts) and all(receipt.is_duplicate for receipt in receipts.values()),

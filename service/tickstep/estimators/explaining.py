@@ -40,6 +40,8 @@ def explain_faults(found: Sequence[Mapping[str, Any]], fields: Iterable[str] = (
                 reason = fault["msg"].removeprefix("Value error, ")
             elif fault["type"] in ("model_type", "dict_type"):
                 reason = f"expected an object, got {quoted(fault['input'])}"
+            elif fault["type"] == "int_type" and isinstance(fault["input"], float):
+                reason = f"expected an integer, with no decimal point, got {fault['input']}"
             else:
                 reason = f"{_expectation(fault['msg'])}, got {quoted(fault['input'])}"
             sentences.append(reason if reason.startswith(f"{place}: ") or not place else f"{place}: {reason}")

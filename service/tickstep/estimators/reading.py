@@ -142,6 +142,8 @@ class Reader:
     def _read_columns(self, given: Mapping[str, Any], count: int) -> dict[str, NDArray[Any]]:
         form = self._form_for(given)
         if count == 0:
+            if unknown := given.keys() - form.model_fields.keys():
+                raise Invalid(f"{listed(unknown)}: unknown field; expected {listed(form.model_fields)}")
             return {}
 
         def validate(row: int) -> None:

@@ -51,6 +51,8 @@ def _read_time(value: object, row: int, now: int) -> int:
 
 def _nanoseconds(value: object) -> int:
     if isinstance(value, str):
+        if value[:9].isdigit() and len(value) > 8:  # Python would take the ninth digit for the T
+            raise ValueError(value)
         rest = _BELOW_MICROSECONDS.search(value)
         return _since_epoch(datetime.fromisoformat(value)) + (int(rest[1].ljust(3, "0")) if rest else 0)
     if isinstance(value, datetime):

@@ -19,7 +19,7 @@ def history(name: str) -> str:
 
 
 def seen_keys(name: str) -> str:
-    """Hash from an idempotency key to "fingerprint last_step"."""
+    """Hash from an idempotency key to "fingerprint last_step has_moved late"."""
     return f"tickstep:{{{name}}}:keys"
 
 

@@ -4,6 +4,9 @@ The method never sees a trade. It learns from the loss that the book as it now s
 the whole period, divided by the book's size, and what it says is multiplied by that size. The size starts
 at 1. A trade multiplies it by the ratio of the new book's mean absolute loss to the old one's, over the
 latest price moves, so a hedge counts as well as a change of quantity.
+
+The backtest takes the book that opened each period, as a supervisor's does. The closing book was chosen
+after the period's moves were known, so a stop-loss would erase the breach that set it off.
 """
 
 import math
@@ -12,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tickstep.approximation.compiling import kernel
+from tickstep.approximation.compiling import inlined, kernel
 from tickstep.estimators.kind import EMPTY, LATE, RECORDED, Batch, Floats, Integers, State
 from tickstep.estimators.var.clock import CLOSES_AFTER, CLOSES_BEFORE, IS_LATE, IS_TRADE, RESUMES, TAKES_LOSS
 from tickstep.estimators.var.method import CVAR, LOSS, VAR, Records
@@ -27,7 +30,8 @@ _LARGEST = 1e70
 _BOOK = np.dtype(
     [
         ("size", "f8"),
-        ("is_flat", "i8"),
+        ("is_flat", "i8"),  # it holds nothing, or nothing that the latest moves would have moved
+        ("opening_size", "f8"),
         ("realised", "f8"),  # the open period's loss up to its last trade
         ("moves_seen", "i8"),
     ]
@@ -36,6 +40,7 @@ _POSITION = np.dtype(
     [
         ("quantity", "f8"),
         ("modelled", "f8"),  # the quantity, or the last one before the book went flat
+        ("opening", "f8"),  # the quantity before the open period's first move
         ("last", "f8"),
         ("close", "f8"),  # at the end of the previous period
         ("mark", "f8"),  # at that close or at the last trade, whichever came later
@@ -46,17 +51,19 @@ _POSITION = np.dtype(
 class Valuation(NamedTuple):
     losses: Floats  # what was really lost, given when each trade was done
     sizes: Floats  # before each row; 0 for a flat book
+    opening_losses: Floats  # of the book that opened the period, had it been held
+    opening_sizes: Floats
     outcomes: NDArray[np.int8]
 
 
 def start(quantities: list[float]) -> State:
     is_flat = not any(quantities)
     positions = np.zeros(len(quantities), _POSITION)
-    positions["quantity"] = quantities
+    positions["quantity"] = positions["opening"] = quantities
     positions["modelled"] = 1.0 if is_flat else quantities
     depth = min(_MOST_MOVES, max(_FEWEST_MOVES, _MOVE_VALUES // len(quantities)))
     return {
-        "book": np.array([(1.0, is_flat, 0.0, 0)], _BOOK),
+        "book": np.array([(1.0, is_flat, float(not is_flat), 0.0, 0)], _BOOK),
         "positions": positions,
         "moves": np.zeros((depth if len(quantities) > 1 else 1, len(quantities))),  # a ring
     }
@@ -70,7 +77,7 @@ def size(books: Records) -> float:
 
 def advance(state: State, batch: Batch, symbols: Integers, events: Integers, trace: Floats) -> Valuation:
     """Write the losses that the method learns from into the trace."""
-    valuation = Valuation(np.empty(len(trace)), np.empty(len(trace)), np.empty(len(trace), np.int8))
+    valuation = Valuation._make([*np.empty((4, len(trace))), np.empty(len(trace), np.int8)])
     prices, trades = batch.columns["price"], batch.columns["positions"]
     _advance(
         state["book"], state["positions"], state["moves"], symbols, prices, trades, events, trace, *valuation
@@ -79,58 +86,95 @@ def advance(state: State, batch: Batch, symbols: Integers, events: Integers, tra
 
 
 @kernel
-def scale_to_money(trace: Floats, sizes: Floats) -> None:
-    """A flat book is left without a loss, since it cannot breach and would only flatter the backtest."""
+def in_money(trace: Floats, losses: Floats, sizes: Floats) -> Floats:
+    """Those losses, beside the trace's VaR and CVaR for books of those sizes."""
+    scaled = np.empty_like(trace)
     for row in range(len(trace)):
-        trace[row, LOSS] = trace[row, LOSS] * sizes[row] if sizes[row] else math.nan
-        trace[row, VAR] = trace[row, VAR] * sizes[row] + 0.0
-        trace[row, CVAR] = trace[row, CVAR] * sizes[row] + 0.0
+        scaled[row, LOSS] = losses[row]
+        scaled[row, VAR] = trace[row, VAR] * sizes[row] + 0.0
+        scaled[row, CVAR] = trace[row, CVAR] * sizes[row] + 0.0
+    return scaled
+
+
+@kernel
+def _risk(quantities: Floats, moves: Floats, positions: Records) -> float:
+    """The sum of a book's absolute losses over the latest moves."""
+    risk = value = 0.0
+    for symbol in range(len(quantities)):
+        value += abs(quantities[symbol] * positions[symbol]["last"]) if moves[:, symbol].any() else 0.0
+    for period in range(len(moves)):
+        gain = 0.0
+        for symbol in range(len(quantities)):
+            gain += quantities[symbol] * moves[period, symbol]
+        risk += abs(gain) if abs(gain) >= _ROUNDING * value else 0.0
+    return risk
+
+
+@kernel
+def _resize(books: Records, positions: Records, moves: Floats) -> None:
+    """Model the book as it stands, unless it has no risk. The last one that had then stays the model."""
+    book = books[0]
+    old = _risk(positions["modelled"], moves, positions)
+    new = _risk(positions["quantity"], moves, positions)
+    if old == 0:  # the moves give nothing to compare with
+        old, new = np.abs(positions["modelled"]).sum(), np.abs(positions["quantity"]).sum()
+    book["is_flat"] = new == 0
+    if not book["is_flat"]:
+        book["size"] = min(max(book["size"] * (new / old), 1 / _LARGEST), _LARGEST)
+        for symbol in range(len(positions)):
+            positions[symbol]["modelled"] = positions[symbol]["quantity"]
+
+
+@kernel
+def _open(books: Records, positions: Records) -> None:
+    books[0]["opening_size"] = size(books)
+    for symbol in range(len(positions)):
+        positions[symbol]["opening"] = positions[symbol]["quantity"]
 
 
 @kernel
 def _trade(books: Records, positions: Records, moves: Floats, quantities: Floats) -> None:
-    book = books[0]
-    old_gross = new_gross = 0.0
+    has_moved = False
     for symbol in range(len(positions)):
         position = positions[symbol]
-        book["realised"] += position["quantity"] * (position["mark"] - position["last"])
+        has_moved |= position["last"] != position["close"]
+        books[0]["realised"] += position["quantity"] * (position["mark"] - position["last"])
         position["mark"] = position["last"]
         if not math.isnan(quantities[symbol]):
             position["quantity"] = quantities[symbol]
-        old_gross += abs(position["modelled"])
-        new_gross += abs(position["quantity"])
-    book["is_flat"] = new_gross == 0
-    if book["is_flat"]:
-        return
+    _resize(books, positions, moves)
+    if not has_moved:
+        _open(books, positions)
 
-    old_risk = new_risk = 0.0
-    for period in range(len(moves)):
-        old_gain = new_gain = 0.0
-        for symbol in range(len(positions)):
-            old_gain += positions[symbol]["modelled"] * moves[period, symbol]
-            new_gain += positions[symbol]["quantity"] * moves[period, symbol]
-        old_risk += abs(old_gain)
-        new_risk += abs(new_gain)
-    ratio = new_risk / old_risk if old_risk > 0 and new_risk > 0 else new_gross / old_gross
-    book["size"] = min(max(book["size"] * ratio, 1 / _LARGEST), _LARGEST)
+
+@inlined
+def _period_loss(quantities: Floats, positions: Records) -> float:
+    """Of those quantities, held from the previous close until now."""
+    loss = moved_value = 0.0
     for symbol in range(len(positions)):
-        positions[symbol]["modelled"] = positions[symbol]["quantity"]
+        position = positions[symbol]
+        if position["last"] != position["close"]:
+            loss += quantities[symbol] * (position["close"] - position["last"])
+            moved_value += abs(quantities[symbol] * position["last"])
+    return loss if abs(loss) >= _ROUNDING * moved_value else 0.0
 
 
 @kernel
-def _close(books: Records, positions: Records, moves: Floats, takes_loss: bool) -> tuple[float, float]:
-    """End the open period. Returns its real loss, and the modelled book's loss per size."""
+def _close(books: Records, positions: Records, moves: Floats, takes_loss: bool) -> tuple[float, float, float]:
+    """End the open period. Returns its real loss, the opening book's, and the modelled book's per size."""
     book = books[0]
-    real, modelled, moved_value, has_moved = book["realised"], 0.0, 0.0, False
+    opening = _period_loss(positions["opening"], positions)
+    held = _period_loss(positions["quantity"], positions)
+    learnt = min(max(_period_loss(positions["modelled"], positions) / book["size"], -_LARGEST), _LARGEST)
+    real, is_untraded, has_moved = book["realised"], book["realised"] == 0, False
     for symbol in range(len(positions)):
         position = positions[symbol]
         real += position["quantity"] * (position["mark"] - position["last"])
-        if position["last"] != position["close"]:
-            has_moved = True
-            modelled += position["modelled"] * (position["close"] - position["last"])
-            moved_value += abs(position["modelled"] * position["last"])
-    if abs(modelled) < _ROUNDING * moved_value:
-        real, modelled = 0.0 if real == modelled else real, 0.0
+        is_untraded &= position["mark"] == position["close"]
+        has_moved |= position["last"] != position["close"]
+    # A flat book cannot breach, and would only flatter the backtest.
+    if opening == 0 and book["opening_size"] == 0:
+        opening = math.nan
 
     is_kept = takes_loss and has_moved
     for symbol in range(len(positions)):
@@ -140,9 +184,12 @@ def _close(books: Records, positions: Records, moves: Floats, takes_loss: bool) 
         position["close"] = position["mark"] = position["last"]
     book["moves_seen"] += is_kept
     book["realised"] = 0.0
+    if is_kept and book["is_flat"] and held != 0:  # it only looked riskless
+        _resize(books, positions, moves)
+    _open(books, positions)
     if not takes_loss:
-        return math.nan, math.nan
-    return real, min(max(modelled / book["size"], -_LARGEST), _LARGEST)
+        return math.nan, math.nan, math.nan
+    return held if is_untraded else real, opening, learnt
 
 
 @kernel
@@ -157,23 +204,29 @@ def _advance(
     trace: Floats,
     losses: Floats,
     sizes: Floats,
+    opening_losses: Floats,
+    opening_sizes: Floats,
     outcomes: NDArray[np.int8],
 ) -> None:
     for row in range(len(events)):
         event = events[row]
         takes_loss = event & TAKES_LOSS != 0
-        sizes[row] = size(books)
-        losses[row] = trace[row, LOSS] = math.nan
+        sizes[row], opening_sizes[row] = size(books), books[0]["opening_size"]
+        losses[row] = opening_losses[row] = trace[row, LOSS] = math.nan
         outcomes[row] = LATE if event & IS_LATE else RECORDED if takes_loss else EMPTY
         if event & IS_TRADE:
             _trade(books, positions, moves, trades[row])
         elif not event & IS_LATE:
             if event & CLOSES_BEFORE:
-                losses[row], trace[row, LOSS] = _close(books, positions, moves, takes_loss)
+                losses[row], opening_losses[row], trace[row, LOSS] = _close(
+                    books, positions, moves, takes_loss
+                )
             position = positions[symbols[row]]
             position["last"] = prices[row]
             # A symbol may wake up periods after the others, and its jump over the pause is no loss either.
             if event & RESUMES:
                 position["close"] = position["mark"] = prices[row]
             if event & CLOSES_AFTER:
-                losses[row], trace[row, LOSS] = _close(books, positions, moves, takes_loss)
+                losses[row], opening_losses[row], trace[row, LOSS] = _close(
+                    books, positions, moves, takes_loss
+                )

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tickstep.approximation.schedules import Schedule
 from tickstep.estimators.kind import Batch, Datum, Estimator, Floats, State, Steps, TraceColumn
@@ -44,7 +43,7 @@ class Tracker(Estimator):
     def advance(self, state: State, batch: Batch) -> Steps:
         trace = np.empty((len(batch.times), len(self.trace)))
         if self._positions:
-            return Steps(trace, self._advance_book(state, batch, trace))
+            return self._advance_book(state, batch, trace)
         outcomes = None
         if self._input == "price":
             events = self._clock.advance(state, batch, np.zeros(len(trace), np.int64))
@@ -55,18 +54,16 @@ class Tracker(Estimator):
         backtest.advance(self._level, state, trace)
         return Steps(trace, outcomes)
 
-    def _advance_book(self, state: State, batch: Batch, trace: Floats) -> NDArray[np.int8]:
+    def _advance_book(self, state: State, batch: Batch, trace: Floats) -> Steps:
         symbols = batch.columns["symbol"]
         if len(self.symbols) == 1:  # a tick may then leave its symbol out
             symbols = np.negative(np.isnan(batch.columns["price"]), dtype=np.int64)
         events = self._clock.advance(state, batch, symbols)
         valuation = book.advance(state, batch, symbols, events, trace)
         self._method.advance(state, trace)
-        book.scale_to_money(trace, valuation.sizes)
-        # A VaR is for a book held through the period, so that is the loss it is tested against.
-        backtest.advance(self._level, state, trace)
-        trace[:, LOSS] = valuation.losses
-        return valuation.outcomes
+        tested = book.in_money(trace, valuation.opening_losses, valuation.opening_sizes)
+        backtest.advance(self._level, state, tested)
+        return Steps(book.in_money(trace, valuation.losses, valuation.sizes), valuation.outcomes)
 
     def estimate(self, state: State) -> dict[str, Any] | None:
         estimate = self._method.risk(state, book.size(state["book"]) if self._positions else 1.0)
