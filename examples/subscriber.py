@@ -1,9 +1,13 @@
-"""A subscriber: prints an estimator's latest estimate whenever it changes. `python subscriber.py NAME`"""
+"""A subscriber: prints an estimator's latest estimate whenever it changes.
+
+`python subscriber.py NAME`. With no name, it follows the allocator that order_router.py makes.
+"""
 
 import asyncio
+import contextlib
 import sys
 
-from tickstep_client import AsyncClient
+from tickstep_client import AsyncClient, Refused
 
 
 def show_connection(is_connected: bool) -> None:
@@ -17,4 +21,8 @@ async def main(name: str) -> None:
             print(f"step {update['step']}: {update['estimate']}", flush=True)
 
 
-asyncio.run(main(sys.argv[1] if len(sys.argv) > 1 else "simulated-router"))
+try:
+    with contextlib.suppress(KeyboardInterrupt):
+        asyncio.run(main(sys.argv[1] if len(sys.argv) > 1 else "simulated-router"))
+except Refused as refusal:
+    sys.exit(refusal.detail)

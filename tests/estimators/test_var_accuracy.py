@@ -138,3 +138,9 @@ def test_stationary_learns_a_catastrophe_that_repeats():
     assert replay(losses, "stationary").estimate["cvar"] == pytest.approx(
         np.sort(losses)[-1000:].mean(), rel=0.1
     )
+
+
+@each_default
+def test_the_first_estimate_takes_a_minority_of_large_losses_seriously(method):
+    losses = np.where(np.arange(20) % 3 == 0, 2.0, -1.0) + 0.05 * normal(20)
+    assert replay(losses, method).estimate["var"] > 2

@@ -1,7 +1,8 @@
 """The entry point. A command imports what is slow to load only when it runs."""
 
-import importlib
+import importlib.metadata
 import sys
+from typing import Annotated
 
 import typer
 
@@ -14,11 +15,27 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 # Each is a function in the module of the same name. A trailing underscore avoids a name of Python's own.
 _COMMANDS = "serve demo feed watch backtest create list_ show delete export import_ simulate reproduce"
 for _name in _COMMANDS.split():
     app.command(_name.rstrip("_"))(getattr(importlib.import_module(f"tickstep.cli.{_name}"), _name))
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"tickstep {importlib.metadata.version('tickstep')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version)
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

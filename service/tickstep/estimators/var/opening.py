@@ -16,6 +16,8 @@ from tickstep.estimators.kind import Floats
 FIRST_LOSSES = 20
 # A deviation counts for at most this many typical ones, so that one wild loss cannot set the scale.
 _WILDEST = 6.0
+# A mistyped price makes two wild losses. More are the law's own shape, as when a book mostly earns a little.
+_MOST_WILD = 2
 # Losses this close, relative to their size, are equal but for the rounding of the prices behind them.
 TIE = 1e-9
 
@@ -38,22 +40,22 @@ def logistic_tail(level: float) -> Tail:
 
 
 @kernel
-def _median(values: Floats) -> float:
-    """The lower one. By counting, which for a few values is quick and compiles far sooner than a sort."""
-    median = math.inf
+def _ranked(values: Floats, rank: int) -> float:
+    """From 1, the smallest. By counting, which for a few values is quick and compiles sooner than a sort."""
+    found = math.inf
     for candidate in values:
         at_most = 0
         for value in values:
             at_most += value <= candidate
-        if 2 * at_most >= len(values):
-            median = min(median, candidate)
-    return median
+        if at_most >= rank:
+            found = min(found, candidate)
+    return found
 
 
 @kernel
 def center_and_scale(losses: Floats) -> tuple[float, float]:
     """The mean and the mean absolute deviation, with wild losses pulled in. Equal losses have scale 0."""
-    median = _median(losses)
+    median = _ranked(losses, (len(losses) + 1) // 2)
     distances, apart = np.empty(len(losses)), 0
     for loss in losses:
         if abs(loss - median) > TIE * abs(median):
@@ -61,7 +63,8 @@ def center_and_scale(losses: Floats) -> tuple[float, float]:
             apart += 1
     if apart == 0:
         return median, 0.0
-    reach = _WILDEST * _median(distances[:apart])
+    typical = _ranked(distances[:apart], (apart + 1) // 2)
+    reach = max(_WILDEST * typical, _ranked(distances[:apart], apart - _MOST_WILD))
     shift = scale = 0.0
     for loss in losses:
         shift += min(max(loss - median, -reach), reach) / len(losses)
