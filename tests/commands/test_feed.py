@@ -50,12 +50,27 @@ def test_an_edited_file_is_neither_skipped_nor_counted_again_unasked(ask, write,
     assert "Nothing was fed" in refused.err
     fed = ask("feed", name, edited, "--different")
     assert "step 120 " in fed.out
-    assert "60 are no later than the end of another file" in fed.err
+    assert "59 are older than the end of another file" in fed.err
 
 
 def test_prices_older_than_the_trackers_are_reported(ask, write, name):
     ask("feed", name, write(text(rows=ROWS[30:])))
-    assert "30 were older" in ask("feed", name, write(text(rows=ROWS[:30]))).err
+    assert "30 were older" in ask("feed", name, write(text(rows=ROWS[:30])), "--different").err
+
+
+def test_prices_rescaled_by_a_split_invent_no_loss(ask, write, name, document):
+    ask("feed", name, write(text(rows=ROWS[:59])))
+    before = document(name)
+    refused = ask("feed", name, write(text(rows=[(day, price / 4) for day, price in ROWS])))
+    assert (refused.status, document(name)) == (1, before)
+    for said in (f"ran to {ROWS[58][0]}", "59 of these 60", "line 2 ", "new name", "--different"):
+        assert said in refused.err
+
+
+def test_a_book_takes_a_file_for_each_symbol(ask, write, name):
+    ask("create", name, '{"kind": "var", "positions": {"A": 1, "B": 2, "C": 1, "D": 1}, "horizon": 60}')
+    assert "step 60 " in ask("feed", name, write(text("date,A"))).out
+    assert "step 240 " in ask("feed", name, write(text("date,B,C,D", "{d},{p},{p},{p}"))).out
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), Unreachable("no answer")])

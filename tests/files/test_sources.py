@@ -5,7 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.files.writing import ROWS, read, text
-from tickstep.tables.sources import Changed, plan_feed, source_of
+from tickstep.tables.asking import Field, Wanted
+from tickstep.tables.sources import Changed, Overlapping, plan_feed, source_of
+from tickstep.tables.table import written
+
+MANY = "ABCDEFGHIJKLMNOPQ"  # more symbols than a source names
 
 
 def table_of(rows):
@@ -48,13 +52,69 @@ def test_an_edit_anywhere_in_what_was_fed_is_noticed(at):
     feed(table_of(ROWS[:40]), sources)
     feed(table_of(ROWS[:50]), sources)
     changed = table_of(edited(ROWS, at))
-    try:
-        plan = plan_feed(changed, sources)
-    except Changed:
-        assert feed(changed, sources, is_different=True) == list(range(40 if at >= 40 else 0, 60))
-    else:
-        # Unlike at both ends, so it is another file.
-        assert (at, plan.seen, plan.backdated) == (20, 0, 50)
+    with pytest.raises(Overlapping if at == 20 else Changed):  # row 20 is in both hashed ends
+        plan_feed(changed, sources)
+    assert feed(changed, sources, is_different=True) == list(range(40 if at >= 40 else 0, 60))
+
+
+@pytest.mark.parametrize(
+    ("rows", "overlapping"),
+    [
+        (edited(ROWS[11:51], 38), range(39)),
+        (ROWS[20:30], range(10)),
+        (ROWS[:10], range(10)),
+        ([(day, price / 4) for day, price in ROWS[10:]], range(40)),
+        (edited(ROWS[48:], 1), range(2)),
+    ],
+    ids=["a later window, revised", "the middle", "earlier", "rescaled", "two rows, revised"],
+)
+def test_a_file_that_goes_back_in_time_needs_the_flag(rows, overlapping):
+    sources = {}
+    feed(table_of(ROWS[10:50]), sources)
+    with pytest.raises(Overlapping) as refusal:
+        plan_feed(table_of(rows), sources)
+    assert refusal.value.rows.tolist() == list(overlapping)
+    assert written(refusal.value.until) == str(ROWS[49][0])
+    assert len(feed(table_of(rows), sources, is_different=True)) == len(rows)
+
+
+def test_a_file_may_not_grow_into_the_time_of_another():
+    sources = {}
+    feed(table_of(ROWS[:20]), sources)
+    feed(table_of(ROWS[20:]), sources)
+    with pytest.raises(Overlapping) as refusal:
+        plan_feed(table_of(ROWS[:30]), sources)
+    assert refusal.value.rows.tolist() == list(range(20, 30))
+
+
+def test_a_file_may_start_at_the_time_that_the_last_one_ended():
+    sources = {}
+    feed(read("time,price\n2024-01-31 09:30:00,1\n2024-01-31 09:30:01,2"), sources)
+    plan = plan_feed(read("time,price\n2024-01-31 09:30:01,3\n2024-01-31 09:30:02,4"), sources)
+    assert (plan.seen, plan.backdated, plan.tied) == (0, 0, 1)
+
+
+def book_of(symbols, rows):
+    wanted = Wanted([[Field("price", "number"), Field("symbol", "label")]], {"symbol": tuple(MANY)})
+    return read(text(f"date,{','.join(symbols)}", "{d}" + ",{p}" * len(symbols), rows), wanted)
+
+
+def test_a_books_files_overlap_only_if_they_share_a_symbol():
+    sources = {}
+    for symbols in ("A", "BC", "D"):
+        assert len(feed(book_of(symbols, ROWS), sources)) == 60 * len(symbols)
+    for symbols in ("A", "CE", MANY):
+        with pytest.raises(Overlapping):
+            plan_feed(book_of(symbols, ROWS[5:20]), sources)
+
+
+@pytest.mark.parametrize("symbols", ["AB", MANY])
+def test_a_short_overlap_of_a_books_closes_counts_once(symbols):
+    sources = {}
+    feed(book_of(symbols, ROWS[:40]), sources)
+    assert len(feed(book_of(symbols, ROWS[37:]), sources)) == 20 * len(symbols)
+    with pytest.raises(Overlapping):
+        plan_feed(book_of("A", ROWS[5:20]), sources)
 
 
 def test_files_that_only_start_with_the_same_value_are_different():

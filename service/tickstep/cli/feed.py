@@ -14,7 +14,8 @@ def feed(
     url: Url = None,
     column: options.Column = None,
     different: Annotated[
-        bool, options.option("--different", "It is other data, though it is like a file that was fed.")
+        bool,
+        options.option("--different", "It is other data, though it is like or overlaps a file that was fed."),
     ] = False,
     time_column: options.TimeColumn = None,
     symbol: options.Symbol = None,

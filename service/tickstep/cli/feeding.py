@@ -15,7 +15,8 @@ from tickstep.estimators.running import Runner
 from tickstep.limits import Limits
 from tickstep.problems import BadDatum
 from tickstep.tables.asking import Answers
-from tickstep.tables.sources import Changed, Part, Plan, plan_feed
+from tickstep.tables.sources import Changed, Overlapping, Part, Plan, plan_feed
+from tickstep.tables.table import written
 from tickstep_client import Client, Document, Refused, TickstepError
 
 _NEW_TRACKER = {"kind": "var", "input": "price"}
@@ -88,6 +89,23 @@ class Feeding:
                 "Nothing was fed. If it corrects that file, feed it to a new name, since a step cannot be "
                 "taken back. If it is other data, add --different."
             ) from None
+        except Overlapping as overlap:
+            raise CommandFailed(self._overlap(overlap)) from None
+
+    def _overlap(self, overlap: Overlapping) -> str:
+        table, until = self._table, written(overlap.until)
+        first, last = table.place(overlap.rows[0]), table.place(overlap.rows[-1])
+        # After a split the later rows alone would still be on another scale than the last price fed.
+        unless = ", unless its prices were adjusted since" if ("price", None) in table.values else ""
+        later = f"\nTo add only what is new, feed the rows after {until}{unless}."
+        return (
+            f"{self._title} goes back over time that {self._name} has had: an earlier file ran to {until}, "
+            f"and {len(overlap.rows):,} of these {len(table):,} data are no later, from {first} to {last}. "
+            "Nothing was fed.\n"
+            "If it corrects or comes before that file, feed the whole history to a new name, since a step "
+            f"cannot be taken back.{later if len(overlap.rows) < len(table) else ''}\n"
+            "If it is other data, add --different."
+        )
 
     def _rehearse(self, first: int) -> None:
         """One post applies whole or not at all. Before several, find here what the service would refuse."""
@@ -168,6 +186,8 @@ class Feeding:
         if self._late:
             say(f"{self._late:,} were older than {self._name}'s last price, and did not count.")
         elif plan.backdated:
-            say(
-                f"{plan.backdated:,} are no later than the end of another file that was fed, and counted too."
-            )
+            say(f"{plan.backdated:,} are older than the end of another file that was fed, and counted too.")
+            if "symbol" in self._table.labels:
+                say("A book does not go back over time. For its losses then, feed all symbols in one file.")
+        if plan.tied:
+            say(f"{plan.tied:,} had the same time as the last datum of another file, and counted too.")

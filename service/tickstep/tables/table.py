@@ -32,8 +32,7 @@ class Table:
         """Where a datum stands in the file, with its time."""
         if self.times is None:
             return f"{self.unit} {self.lines[row]}"
-        time = np.datetime_as_string(np.datetime64(int(self.times[row]), "ns"), "auto")
-        return f"{self.unit} {self.lines[row]} ({time})"
+        return f"{self.unit} {self.lines[row]} ({written(int(self.times[row]))})"
 
     def body(self, rows: slice) -> dict[str, Any] | list[dict[str, Any]]:
         """`{"columns": …}` of arrays; or a list of data if some lack a value, which columns cannot say."""
@@ -59,6 +58,11 @@ class Table:
             given = {slot: cell for slot, cell in zip(columns, row, strict=True) if cell == cell}  # not NaN
             data.append(_nested(given, self.forms[form], list))
         return data
+
+
+def written(time: int) -> str:
+    """With no more digits than it needs."""
+    return str(np.datetime_as_string(np.datetime64(time, "ns"), "auto"))
 
 
 def _nested(flat: dict[Slot, Any], form: Sequence[Field], join: Callable[[list[Any]], Any]) -> dict[str, Any]:
