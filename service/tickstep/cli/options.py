@@ -35,6 +35,7 @@ DateOrder = Annotated[
     ),
 ]
 DecimalMark = Annotated[
-    Decimal | None, option("--decimal", "point or comma.", metavar="MARK", rich_help_panel=_READING)
+    Decimal | None,
+    option("--decimal", "point, comma, or 32nds as in 110'16.", metavar="MARK", rich_help_panel=_READING),
 ]
 Encoding = Annotated[str | None, option("--encoding", "Such as cp1252.", rich_help_panel=_READING)]

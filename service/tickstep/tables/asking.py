@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from tickstep.problems import Invalid, Problem
 
 Dates = Literal["day-first", "month-first", "year-first", "excel", "epoch"]
-Decimal = Literal["point", "comma"]
+Decimal = Literal["point", "comma", "32nds"]
 
 _MOST_CHOICES = 200
 

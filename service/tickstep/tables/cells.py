@@ -26,7 +26,7 @@ _DATE = re.compile(
     r"|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?[-/ ]\d\d?(?:\w\w)?(?:[-/, ]+\d\d|$))",
     re.IGNORECASE,
 )
-_CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)?", re.IGNORECASE)
+_CLOCK = re.compile(r"(?:0D|0 days )?\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)?", re.IGNORECASE)
 _LONGEST_VALUE = 64
 
 
@@ -37,8 +37,8 @@ def look_of(cell: str) -> Look:
         return "text"
     if _NO_VALUE.match(cell):
         return "empty"
-    if _DATE.match(cell):
-        return "date"
     if _CLOCK.fullmatch(cell):
         return "clock"
+    if _DATE.match(cell):
+        return "date"
     return "number" if _NUMBER.fullmatch(cell) else "text"

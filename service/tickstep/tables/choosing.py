@@ -1,7 +1,6 @@
 """Which of a file's columns hold the time and each field of a datum."""
 
-import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,15 +8,15 @@ from tickstep.estimators.explaining import listed
 from tickstep.problems import Invalid, quoted
 from tickstep.tables import vocabulary
 from tickstep.tables.asking import Answers, Field, Unclear, Wanted
-from tickstep.tables.cells import Look, look_of
-from tickstep.tables.grid import Grid, as_text
-from tickstep.tables.vocabulary import ADJUSTED, CLOSES, NOT_PRICES, SYNONYMS, TIMES, folded, key, words
+from tickstep.tables.grid import Grid
+from tickstep.tables.timing import Survey
+from tickstep.tables.vocabulary import ADJUSTED, CLOSES, NOT_PRICES, SYNONYMS, folded, key, words
 
 Slot = tuple[str, str | None]
 """A field, and the name in a number per name or the index in a list."""
 
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
-_LIKELY_DAY_NUMBERS = range(25_569, 60_000)  # a spreadsheet's, from 1970 on
+_ADJUSTING = {"adj", "adjusted"}
+_NO_QUALIFIERS = _ADJUSTING | CLOSES | {"usd", "eur", "gbp"}
 
 
 class Choice(NamedTuple):
@@ -30,17 +29,7 @@ class Choice(NamedTuple):
 
 
 def choose_columns(grid: Grid, wanted: Wanted, answers: Answers) -> Choice:
-    _join_calendar(grid)
     return _Chooser(grid, wanted, answers).choice()
-
-
-def _join_calendar(grid: Grid) -> None:
-    """Columns for the year, the month and perhaps the day become one of dates."""
-    by_key = {key(name): name for name in grid.columns}
-    if "year" in by_key and "month" in by_key and "date" not in by_key:
-        names = [by_key[part] for part in ("year", "month", "day") if part in by_key]
-        first, *rest = (as_text(grid.columns.pop(name)) for name in names)
-        grid.columns["-".join(names)] = sum(("-" + part.str.zfill(2) for part in rest), first)
 
 
 class _Chooser:
@@ -48,9 +37,9 @@ class _Chooser:
         self._grid = grid
         self._wanted = wanted
         self._answers = answers
-        self._samples = {name: grid.sample(name) for name in grid.columns}
-        self._looks = {name: _usual_look(sample) for name, sample in self._samples.items()}
-        self._time, self._clock = self._time_columns()
+        survey = Survey(grid, answers)
+        self._samples, self._looks, self._is_epoch = survey.samples, survey.looks, survey.is_epoch
+        self._time, self._clock = survey.time, survey.clock
         self._free = [
             name
             for name, look in self._looks.items()
@@ -61,7 +50,7 @@ class _Chooser:
             self._by_spelling[folded(name)].append(name)
         self._numeric = [name for name in self._free if self._looks[name] == "number"]
         self._column = (
-            None if answers.column is None else self._named(answers.column, "column", self._numeric)
+            None if answers.column is None else survey.named(answers.column, "column", self._numeric)
         )
         self._symbol = self._symbol_column()
 
@@ -89,66 +78,6 @@ class _Chooser:
             for name, shape, required, _ in form
             if required
         ]
-
-    def _named(self, asked: str, option: str, choices: Sequence[str]) -> str:
-        names = list(self._grid.columns)
-        for found in (
-            [name for name in names if name == asked],
-            [name for name in names if folded(name) == folded(asked)],
-            [name for name in names if key(name) == folded(asked)],
-        ):
-            if len(found) == 1:
-                return found[0]
-        raise Unclear(f"there is no one column {quoted(asked)}", option, choices or names)
-
-    def _time_columns(self) -> tuple[str | None, str | None]:
-        looks = self._looks
-        clocks = [name for name in looks if looks[name] == "clock" or self._is_on_day_zero(name)]
-        named = [
-            name for name in looks if key(name) in TIMES and looks[name] != "empty" and name not in clocks
-        ]
-        dated = [name for name in looks if looks[name] == "date" and name not in clocks]
-        if self._answers.time_column == "none":
-            return None, None
-        if self._answers.time_column is not None:
-            time = self._named(self._answers.time_column, "time_column", [*dated, "none"])
-        elif likely := [name for name in named if name in dated or self._is_epoch(name)] or dated:
-            if len(likely) > 1 and likely[0] not in named:
-                raise Unclear(f"{listed(likely)} can each be the time", "time_column", likely)
-            time = max(likely, key=lambda name: len(set(self._samples[name])))
-        else:
-            others = [name for name in named if name != self._answers.column and key(name) != "data"]
-            others = others or [name for name in looks if len(looks) > 1 and self._is_bare_time(name)]
-            time = others[0] if others else ""
-        if not time or time in clocks:
-            return None, time or next(iter(clocks), None)
-        clocks += [name for name in named if name != time and key(name) == "time" and self._is_hhmmss(name)]
-        has_clock = any(":" in cell and "00:00:00" not in cell for cell in self._samples[time])
-        is_day = not has_clock and not self._is_epoch(time)
-        return time, clocks[0] if clocks and is_day else None
-
-    def _is_on_day_zero(self, name: str) -> bool:
-        return any(cell.startswith("1899-12-3") for cell in self._samples[name])
-
-    def _is_hhmmss(self, name: str) -> bool:
-        return all(cell == "0" or (cell.isdigit() and len(cell) in (5, 6)) for cell in self._samples[name])
-
-    def _is_epoch(self, name: str) -> bool:
-        digits = [cell.partition(".")[0] for cell in self._samples[name]]
-        return 2 * sum(each.isdigit() and len(each) >= 9 for each in digits) > len(digits)
-
-    def _is_bare_time(self, name: str) -> bool:
-        """Numbers that are times under an unknown name. To miss them could be to read a file backwards."""
-        sample = self._samples[name]
-        if self._looks[name] != "number" or name == self._answers.column or key(name) in vocabulary.KNOWN:
-            return False
-        digits = [cell for cell in sample if cell.isdecimal() and len(cell) < 20]
-        if 2 * sum(bool(_COMPACT_DATE.fullmatch(cell)) for cell in digits) > len(sample):
-            return True
-        is_placed = name == next(iter(self._looks)) or bool(set(words(name)) & TIMES)
-        days = [int(cell) for cell in digits if int(cell) in _LIKELY_DAY_NUMBERS]
-        is_in_turn = len(days) > max(0.9 * len(sample), 5) and sorted(set(days)) in (days, days[::-1])
-        return is_placed and (self._is_epoch(name) or is_in_turn)
 
     def _symbol_column(self) -> str | None:
         found = [
@@ -273,6 +202,8 @@ class _Chooser:
         possible = [
             name for name in numeric if not {key(name), *words(name)} & foreign and not self._counts(name)
         ]
+        if field == "price" and len(numeric) > 1 and all(map(_is_other_measure, possible)):
+            possible = []
         if len(possible) == 1 and not taken - {self._symbol}:
             return possible[0]
         if not numeric:
@@ -287,18 +218,28 @@ class _Chooser:
     def _price_columns(self) -> list[str]:
         """An adjusted close, which does not jump at a split, comes before any other."""
         fair = [name for name in self._free if not set(words(name)) & NOT_PRICES or key(name) in CLOSES]
+        fair = [name for name in fair if not _is_other_measure(name)]
         closes = [name for name in fair if key(name) in CLOSES]
         worded = [name for name in fair if set(words(name)) & (CLOSES | ADJUSTED) and name in self._numeric]
         adjusted = [name for name in fair if key(name) in ADJUSTED]
+        said_adjusted = [name for name in worded if _ADJUSTING & set(words(name)) and name not in adjusted]
+        plain = [name for name in dict.fromkeys(closes + worded) if name not in adjusted + said_adjusted]
+        # `X.Adjusted` is the adjusted `X.Close`, but `Adjusted Basis` may be anything.
+        qualifiers = [set(), *map(_qualifiers, plain)]
         adjusted += [
-            name for name in worded if {"adj", "adjusted"} & set(words(name)) and name not in adjusted
+            name for name in said_adjusted if _qualifiers(name) in qualifiers or "close" in words(name)
         ]
-        for tier in (adjusted, closes, worded):
-            if filled := [name for name in tier if self._looks[name] == "number"]:
+        for tier in (adjusted, closes and closes + said_adjusted, worded):
+            if filled := [name for name in dict.fromkeys(tier) if self._looks[name] == "number"]:
                 return filled
         return (adjusted or closes)[:1]
 
 
-def _usual_look(sample: Sequence[str]) -> Look:
-    looks = Counter(look for look in map(look_of, sample) if look != "empty")
-    return max(looks, key=lambda look: (looks[look], look != "text"), default="empty")
+def _qualifiers(name: str) -> set[str]:
+    return {word for word in words(name) if not word.isdigit()} - _NO_QUALIFIERS
+
+
+def _is_other_measure(name: str) -> bool:
+    """Whether it names something else, though it may say `price` or `adjusted`."""
+    said, endings = words(name), set(words(name.partition("(")[0])[-1:])
+    return bool(endings & vocabulary.OTHER_MEASURES or {"strike", "chg", "change", "return"} & set(said))

@@ -49,8 +49,22 @@ def read_delimited(content: bytes, ceilings: Ceilings) -> Grid:
     grid = Grid(dict(zip(heading.names, columns, strict=True)), lines, separator=separator)
     if beyond.null_count() < len(beyond):
         grid.overflows = mask(beyond.str.strip_chars() != "")
+    if len(lines) == count and mask(columns[-1].is_null()).any():  # no cell has a line break
+        grid.short_rows = _short_rows(body, separator, heading.names)
     grid.note_heading(heading, numbered[heading.row or 0][0])
     return grid
+
+
+def _short_rows(body: bytes, separator: str, names: list[str]) -> dict[int, str]:
+    """Empty if many rows are short: some programs leave out the empty cells at a row's end."""
+    lines = pl.Series([body.decode()]).str.split("\n")[0]
+    if b'"' in body:
+        lines = lines.str.replace_all(_QUOTED.pattern, "x")
+    gaps = lines.str.count_matches(separator, literal=True).to_numpy()
+    is_short = (gaps > 0) & (gaps < len(names) - 1)
+    if np.count_nonzero(is_short) > max(min(len(gaps) // 20, 1000), 1) or len(gaps) < 2:
+        return {}
+    return {int(row): names[gaps[row]] for row in np.flatnonzero(is_short)}
 
 
 def _separator(sample: list[str]) -> str:

@@ -36,6 +36,7 @@ def read_grid(content: bytes, answers: Answers, ceilings: Ceilings) -> Grid:
         except (pl.exceptions.PolarsError, OSError):
             raise Invalid("the Parquet file is damaged or cut short") from None
     notes: list[str] = []
+    is_unfinished = not content[-16:].rstrip(b"\0\x1a ").endswith((b"\n", b"\r"))
     content = to_utf8(content, answers.encoding, notes)
     if not content:
         raise Invalid("the file is empty")
@@ -43,6 +44,7 @@ def read_grid(content: bytes, answers: Answers, ceilings: Ceilings) -> Grid:
         raise Invalid("this is a web page or XML, not a table; a download may have failed")
     grid = (read_json if JSON_START.match(content[:1000]) else read_delimited)(content, ceilings)
     grid.notes[:0] = notes
+    grid.is_unfinished = is_unfinished and grid.separator is not None
     return grid
 
 

@@ -22,7 +22,12 @@ class Grid:
     unit: str = "line"
     overflows: Mask | None = None
     """The rows that have more cells than the header."""
+    short_rows: dict[int, str] = field(default_factory=dict)
+    """The column in which a row ends, for the few that have fewer cells than the rest."""
+    is_unfinished: bool = False
+    """Whether it is text whose last line has no line end."""
     separator: str | None = None
+    title: str = ""
     notes: list[str] = field(default_factory=list)
 
     def place(self, row: int) -> str:
@@ -40,6 +45,7 @@ class Grid:
         return [cell for cell in as_text(cells.gather_every(len(cells) // _SAMPLE_CELLS + 1)) if cell]
 
     def note_heading(self, heading: Heading, header_line: int) -> None:
+        self.title = heading.title
         if heading.row is None:
             self.notes.append(f"There is no header; the data starts at {self.place(0)}.")
         elif heading.first_data_row > 1:

@@ -23,6 +23,7 @@ class Heading(NamedTuple):
     names: list[str]
     row: int | None  # None if the table has no header
     first_data_row: int
+    title: str
 
 
 @dataclass
@@ -45,13 +46,18 @@ def find_heading(rows: Rows) -> Heading:
     width = Counter(len(rows[index]) for index in values).most_common(1)[0][0]
     header = max(texts, key=lambda index: _fitness(rows[index], width), default=None)
     if header is None or _is_title(rows[header], rows[values[0]]):
-        return Heading(distinct([""] * width), None, values[0])
+        return Heading(distinct([""] * width), None, values[0], _title(rows, texts))
     # A first row with a spoilt number in it must not pass for a row of units.
     spoilt = (index for index in texts if index > header and any(map(_SPOILT.search, rows[index])))
     end = next(spoilt, values[0])
     texts = [index for index in texts if index < end]
     others = [rows[index] for index in texts if index != header and len(rows[index]) == len(rows[header])]
-    return Heading(_names(rows[header], others), header, texts[-1] + 1)
+    title = _title(rows, [index for index in texts if index < header])
+    return Heading(_names(rows[header], others), header, texts[-1] + 1, title)
+
+
+def _title(rows: Rows, above: list[int]) -> str:
+    return next((rows[at][0].strip() for at in reversed(above) if not "".join(rows[at][1:]).strip()), "")
 
 
 def distinct(names: Sequence[str]) -> list[str]:

@@ -55,12 +55,13 @@ def read_times(grid: Grid, name: str, dates: Dates | None) -> Times:
     return times
 
 
-def read_clock(cells: pl.Series) -> Times:
-    """Nanoseconds since midnight, from 9:30, 09:30:00.5 or 093000."""
-    texts = as_text(cells).str.to_uppercase()
-    texts = texts.str.replace(r"^0$", "0:00").str.replace(r"^([0-9]{1,2})([0-9]{2})([0-9]{2})$", "$1:$2:$3")
+def read_written_clock(texts: pl.Series) -> Times:
+    """Nanoseconds since midnight, from 9:30, 09:30:00.5, 09.30.00 or kdb's 0D09:30:00."""
+    texts = texts.str.to_uppercase().str.replace(r"^0$", "0:00")
+    texts = texts.str.replace(r"^([0-9]{1,2})\.?([0-9]{2})\.?([0-9]{2})$", "$1:$2:$3")
     # A spreadsheet keeps a time of day on its day zero.
-    return _filled(_clock(texts.str.extract_groups(r"^(?:1899-12-3[01] )?" + _CLOCK).struct.unnest()))
+    day_zero = r"^(?:1899-12-3[01] |0D|0 DAYS )?"
+    return _filled(_clock(texts.str.extract_groups(day_zero + _CLOCK).struct.unnest()))
 
 
 def _filled(times: pl.Series) -> Times:

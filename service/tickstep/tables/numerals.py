@@ -18,6 +18,9 @@ _WRITTEN_WITH: dict[Decimal, str] = {
     "point": r"^[-+]?(?:[0-9]*|[1-9][0-9]{0,2}(?:[, ][0-9]{2,3})*[, ][0-9]{3})(?:\.[0-9]*)?" + _EXPONENT,
     "comma": r"^[-+]?(?:[0-9]*|[1-9][0-9]{0,2}(?:[. ][0-9]{3})+)(?:,[0-9]*)?" + _EXPONENT,
 }
+# The third digit is the first decimal of so many eighths of a 32nd, and + is a half.
+_THIRTY_SECONDS = r"^([0-9]{1,3})['’-]([0-2][0-9]|3[01])([0-35-8+]?)$"
+_EIGHTHS = {"": 0, "0": 0, "1": 1, "2": 2, "3": 3, "5": 4, "+": 4, "6": 5, "7": 6, "8": 7}
 _SCALES = {"%": "e-2", "k": "e3", "K": "e3", "M": "e6", "B": "e9"}
 
 
@@ -37,6 +40,11 @@ def read_numbers(grid: Grid, name: str, decimal: Decimal | None) -> Numbers:
     is_odd = ~np.isfinite(values)
     is_bad = np.zeros(len(values), np.bool_)
     is_bad[is_odd] = ~mask(as_text(cells.filter(is_odd)).fill_null("").str.contains(NO_VALUE))
+    if decimal == "32nds":
+        values[is_bad] = _from_32nds(as_text(cells.filter(is_bad)))
+        return Numbers(values, is_bad & np.isnan(values))
+    if decimal is None and is_bad.any():
+        _ask_if_32nds(name, as_text(cells.filter(is_bad).head(100_000)))
     if is_text and decimal is None and (is_bad.any() or grid.separator in (";", "\t")):
         decimal = _decimal_mark(grid, name, is_bad)
     if is_text and decimal == "comma":
@@ -49,6 +57,23 @@ def read_numbers(grid: Grid, name: str, decimal: Decimal | None) -> Numbers:
     is_bad &= ~np.isfinite(values)
     values[is_bad] = np.nan
     return Numbers(values, is_bad)
+
+
+def _ask_if_32nds(name: str, texts: pl.Series) -> None:
+    """110'310 is a Treasury's 110 31/32, or else a Swiss 110,310."""
+    texts = texts.filter(texts.str.contains(r"^[0-9]"))
+    fitting = texts.filter(texts.str.contains(_THIRTY_SECONDS))
+    if len(fitting) > 0.9 * len(texts):
+        if fitting.str.contains(r"['’][0-9]{3}$").all():
+            doubt = f"{quoted(fitting[0])} in {quoted(name)} can be in 32nds, or have a mark for thousands"
+            raise Unclear(doubt, "decimal", ("32nds", "point"))
+        raise Unclear(f"{quoted(fitting[0])} in {quoted(name)} may be in 32nds", "decimal", ("32nds",))
+
+
+def _from_32nds(texts: pl.Series) -> NDArray[np.float64]:
+    whole, parts, rest = texts.str.extract_groups(_THIRTY_SECONDS).struct.unnest().get_columns()
+    eighths = rest.replace_strict(_EIGHTHS, default=None, return_dtype=pl.Float64)
+    return (whole.cast(pl.Float64) + (parts.cast(pl.Float64) + eighths / 8) / 32).to_numpy()
 
 
 def _tidied(texts: pl.Series) -> pl.Series:

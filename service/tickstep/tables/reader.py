@@ -12,12 +12,16 @@ from tickstep.problems import Invalid, quoted
 from tickstep.tables.asking import PRICES, Answers, Ceilings, Field, Unclear, Wanted
 from tickstep.tables.cells import look_of
 from tickstep.tables.choosing import Choice, Slot, choose_columns
+from tickstep.tables.clocks import read_clock
+from tickstep.tables.cuts import skip_cut_lines
 from tickstep.tables.formats import read_grid
 from tickstep.tables.grid import Grid, Mask, as_text, mask
-from tickstep.tables.moments import NO_TIME, Times, read_clock, read_times
+from tickstep.tables.moments import NO_TIME, Times, read_times
 from tickstep.tables.numerals import read_numbers
 from tickstep.tables.sifting import MEANT_AS_DATE, Sieve
+from tickstep.tables.stacks import keep_one_table, refuse_other_header
 from tickstep.tables.table import Table
+from tickstep.tables.vocabulary import words
 
 Values = dict[Slot, NDArray[Any]]
 Faults = dict[tuple[str, str], Mask]
@@ -57,6 +61,9 @@ def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
     sieve.skip_furniture(
         is_sound, time_column, [choice.slots[slot] for slot in values], [*label_columns.values()]
     )
+    refuse_other_header(grid, sieve, [*choice.slots.values()])
+    used = [*choice.slots.values(), *filter(None, (choice.time, choice.clock, choice.symbol))]
+    skip_cut_lines(grid, sieve, is_sound, used, choice.slots.get(("price", None)))
 
     texts = {field: as_text(grid.columns[column]) for field, column in label_columns.items()}
     if choice.symbol and (
@@ -64,8 +71,6 @@ def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
     ):
         symbols = sieve.keep_symbols(choice.symbol, wanted.names.get("symbol", ()), answers.symbol)
         texts |= {"symbol": symbols} if "symbol" in texts else {}
-    elif answers.symbol is not None:
-        raise Invalid(f"the symbol {quoted(answers.symbol)} was asked for, but no column has symbols")
     sieve.refuse_first(faults)
     labels = {}
     for field, cells in texts.items():
@@ -76,10 +81,20 @@ def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
     sieve.skip(form_of_row < 0, "with no value")
     if not sieve.kept.any():
         raise Invalid(f"no row has a value in {listed(choice.slots.values())}")
+    if not choice.symbol:
+        is_stacked = (
+            times is not None
+            and choice.time is not None
+            and keep_one_table(grid, sieve, times, choice.time, answers.symbol)
+        )
+        if answers.symbol is not None and not is_stacked:
+            raise Invalid(f"the symbol {quoted(answers.symbol)} was asked for, but no column has symbols")
     rows = _oldest_first(grid, times, np.flatnonzero(sieve.kept), is_dated=choice.time is not None)
     values = {slot: column[rows] for slot, column in values.items()}
     if is_wide:
         rows, values, labels["symbol"] = _as_ticks(rows, values)
+    if "symbol" in labels:
+        _note_absent_symbols(grid, wanted, used, labels["symbol"], values["symbol", None])
     return Table(
         values=values,
         labels=labels,
@@ -91,6 +106,20 @@ def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
         skipped=sieve.skipped,
         notes=[*grid.notes, sieve.summary()],
     )
+
+
+def _note_absent_symbols(
+    grid: Grid, wanted: Wanted, used: list[str], labels: list[str], codes: NDArray[np.int64]
+) -> None:
+    present = {labels[code] for code in np.flatnonzero(np.bincount(codes + 1)[1:])}
+    if present and (absent := [name for name in wanted.names.get("symbol", ()) if name not in present]):
+        sought = {word for name in absent for word in words(name)[:1]}
+        alike = [name for name in grid.columns if name not in used and sought & set(words(name))]
+        grid.notes.append(
+            f"The file has no price for {listed(absent)}. A book keeps a symbol's last price, and has no "
+            "loss until each has one."
+            + (f" To have {listed(alike)} read, name it as the symbol." * bool(alike))
+        )
 
 
 def _chosen(choice: Choice) -> str:
@@ -124,7 +153,7 @@ def _times(grid: Grid, choice: Choice, answers: Answers, has_number: Mask, fault
     """With no date, the time of day, which only tells the order."""
     times = clock = None
     if choice.clock:
-        clock = read_clock(grid.columns[choice.clock])
+        clock = read_clock(grid, choice.clock)
     if choice.time:
         times = read_times(grid, choice.time, answers.dates)
         is_bad = times == NO_TIME

@@ -25,6 +25,7 @@ class Sieve:
         self._grid = grid
         self._reasons: list[str] = []
         self.kept = np.ones(len(grid.lines), np.bool_)
+        self.headers = np.zeros(len(grid.lines), np.bool_)
 
     def skip(self, rows: Mask, reason: str) -> None:
         found = np.flatnonzero(rows & self.kept)
@@ -60,8 +61,8 @@ class Sieve:
         first = as_text(next(iter(grid.columns.values())).filter(doubtful))
         is_text = mask(first.str.contains(r"^#(?:[^A-Z]|$)"))
         name = time or columns[0]
-        is_text |= mask(as_text(grid.columns[name].filter(doubtful)) == name)
-        doubtful[doubtful] = is_text
+        self.headers[doubtful] = mask(as_text(grid.columns[name].filter(doubtful)) == name)
+        doubtful[doubtful] = is_text | self.headers[doubtful]
         self.skip(doubtful, "with a comment or the header again")
 
     def _was_meant_as_data(

@@ -37,6 +37,11 @@ TIMES = DATES | _keys(
     "utc timeutc gmttime localtime opentime tradetime eventtime tsevent transacttime "
     "zeit uhrzeit zeitstempel heure hora ora tijd время 时间 時刻"
 )
+YEARS = _keys("year yr fy fiscalyear jahr année año anno ano год 年")
+PERIODS = YEARS | _keys("quarter qtr quartal trimestre week period periode timeperiod yearquarter")
+HOURS = _keys("hour hr hourending stunde")
+SINCE_MIDNIGHT = _keys("msofday millisofday secondofday secondsofday secondssincemidnight seconds secs")
+CLOCKS = (TIMES - DATES) | HOURS | SINCE_MIDNIGHT | _keys("timeofday timem hhmm hhmmss")
 SYMBOLS = _keys(
     "symbol ticker sym instrument security ric isin pair asset stock code tscode contract permno тикер "
     "name company coin fund product underlying cusip secid stockcode instrumentid"
@@ -56,6 +61,11 @@ NOT_PRICES = _keys(
     "turnover change chg pct percent return returns ret spread dividend dividends split splits count trades "
     "id no nr row seq unnamed time loss losses pnl pl profit reward productivity "
     "eröffnung erster hoch tief stücke volumen umsatz ouverture haut bas apertura máximo mínimo объем"
+)
+# Nor is a name that ends in one of these. `Small Cap Close` is, but `Adjusted Market Cap` is not.
+OTHER_MEASURES = _keys(
+    "factor ratio multiplier coefficient cap mcap marketcap capitalization capitalisation oi interest "
+    "eps earnings ebitda beta yield flag target"
 )
 SYNONYMS = {
     "loss": _keys("losses"),
