@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 
 import tickstep
+from tests.estimators.dated import DATED
 from tests.processes import Server, free_port, wait_for
 from tests.service.calling import PAPER, POOLS, VAR, losses
 from tickstep_client import AsyncClient, Client, Refused, Unreachable
@@ -56,12 +57,61 @@ def test_one_datum_that_holds_a_list_is_not_taken_for_columns(client, name):
     assert client.post(name, {"price": [25, 26], "spots": np.full((2, 2), 100)})["step"] == 3
 
 
+@pytest.mark.parametrize("shape", DATED)
+def test_dates_are_kept_however_pandas_holds_them(client, name, shape):
+    client.create(name, {"kind": "var", "input": "price"})
+    client.post(name, DATED[shape])
+    assert client.history(name)["time"] == [f"2024-03-0{day}T00:00:00.000Z" for day in (2, 3)]
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_frames_of_spots_and_of_trades_are_the_data_that_they_spell(client, name, library):
+    contract = {"spots": [100, 100], "volatilities": [0.3, 0.3], "rate": 0.1, "maturity": 1, "strike": 100}
+    cases = [
+        (
+            {"kind": "correlation"} | contract,
+            {"price": [30.0], "spots.0": [101.0], "spots.1": [99.0]},
+            [{"price": 30, "spots": [101, 99]}],
+        ),
+        (
+            {"kind": "var", "positions": {"a": 1}},
+            {"price": [1.0, None, 3.0], "positions.a": [None, 2.0, None], "time": [1, 2, 3]},
+            [{"price": 1, "time": 1}, {"positions": {"a": 2}, "time": 2}, {"price": 3, "time": 3}],
+        ),
+        (
+            {"kind": "bandit", "arms": ["0", "1"], "seed": 1},
+            {"rewards.0": [1.0], "rewards.1": [0.0]},
+            [{"rewards": {"0": 1, "1": 0}}],
+        ),
+    ]
+    for config, columns, data in cases:
+        client.create(name, config)
+        client.post(name, library.DataFrame(columns))
+        assert client.snapshot(name)["state"] == tickstep.replay(config, data).state
+        client.delete(name)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (pd.DataFrame([[1, 2]], columns=["loss", "loss"]), "two columns of the same name"),
+        ({"sent": pd.DataFrame([[1, 2]], columns=["A", "A"])}, "two columns of the same name"),
+        ({"columns": {"loss": [1]}, "time": [5]}, "time: unknown field beside columns"),
+    ],
+)
+def test_data_that_would_lose_a_column_is_not_sent(client, name, data, message):
+    with pytest.raises(ValueError, match=message):
+        client.post(name, data)
+
+
 def test_every_route_has_a_method(client, name):
     client.create(name, POOLS)
     frame = pd.DataFrame({"volume": [100, 200], "available.A": [5, 5], "available.B": [90, 90]})
     reply = client.post(name, frame, trace=True)
     assert reply["estimate"] == tickstep.replay(POOLS, frame).estimate
     assert len(reply["trace"]["saving"]) == 2
+    history = pd.DataFrame(pd.json_normalize(client.history(name)).iloc[0].to_dict())  # as in the docs
+    assert history["shares.A"].tolist() == reply["trace"]["shares"]["A"]
     assert sum(client.decide(name, {"volume": 70})["sent"].values()) == 70
     assert client.restore(f"{name}.copy", client.snapshot(name))["step"] == 2
     assert [each["name"] for each in client.list(name)] == [name, f"{name}.copy"]

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 from tests.contract.test_contract import Remote, as_columns, data_of, every_case
+from tests.estimators.dated import DATED
 from tickstep import replay
 
 PRICES = {"kind": "var", "input": "price", "horizon": 60}
@@ -82,6 +83,13 @@ def test_times_come_from_an_index_or_a_column_in_any_zone(zone):
         assert bits(replay(PRICES, with_gaps)) == expected
 
 
+@pytest.mark.parametrize("shape", DATED)
+def test_dates_are_kept_however_pandas_holds_them(shape):
+    config = PRICES | {"horizon": 86_400}
+    expected = bits(replay(config, {"time": ["2024-03-01", "2024-03-02", "2024-03-03"], "price": [1, 2, 4]}))
+    assert bits(replay(config, DATED[shape])) == expected
+
+
 def test_a_config_may_hold_tuples_and_numpy_values():
     loose = CORRELATION | {"spots": np.array([100, 100]), "volatilities": (0.3, 0.3), "strike": np.int64(100)}
     assert bits(replay(loose, [30.75])) == bits(replay(CORRELATION, [30.75]))
@@ -96,6 +104,15 @@ def test_a_config_may_hold_tuples_and_numpy_values():
         ({"kind": "var"}, pl.DataFrame({"loss": [0.1, None]}), "row 1: loss: missing"),
         ({"kind": "var"}, pd.DataFrame({"los": [0.1]}), "row 0: los: unknown field"),
         ({"kind": "var"}, pd.DataFrame([[1, 2]], columns=["loss", "loss"]), "two columns of the same name"),
+        ({"kind": "var"}, pd.Series([1.0], name="PnL"), 'named "PnL".*"input": "pnl"'),
+        ({"kind": "var"}, pl.Series("price", [1.0]), 'named "price".*"input": "price"'),
+        ({"kind": "var", "input": "pnl"}, pd.Series([1.0], name="loss"), 'named "loss"'),
+        ({"kind": "var"}, {"columns": {"loss": [1]}, "time": [5]}, "time: unknown field beside columns"),
+        (
+            CORRELATION,
+            {"price": DATED["dict"]["price"], "spots.0": DATED["dict"]["price"][::-1]},
+            "different times",
+        ),
         ({"kind": "var"}, np.ones((3, 2)), "row 0: loss: .*a list"),
         ({"kind": "var"}, 0.5, "loss: expected a list"),
         ({"kind": "var"}, {"loss": [1], "time": np.zeros((1, 2), "datetime64[s]")}, "time: expected a list"),

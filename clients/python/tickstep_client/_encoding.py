@@ -5,6 +5,11 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
+from tickstep_client._frames import as_list, holds_datetimes, named_columns, nested, ragged_rows, with_times
+
+# Any other field with parts 0 and 1 may be a number for each of the pools or arms of those names.
+_LIST_FIELDS = ("spots",)
+
 
 def to_json(value: Any) -> str:
     """NaN is sent as it is, so that the service refuses it by row and field."""
@@ -15,30 +20,24 @@ def to_body(data: Any) -> tuple[Any, int]:
     """One datum, a list of data or columns, and how many data that is."""
     if isinstance(data, list | tuple):
         return data, len(data)
-    if isinstance(data, Mapping):
-        # One datum may hold a list too, such as a quote's spots.
-        if "columns" not in data and not (data and all(map(_is_column, data.values()))):
-            return data, 1
-        given = dict(data.get("columns", data))
-    elif names := getattr(getattr(data, "dtype", None), "names", None):
-        given = {name: data[name] for name in names}
-    elif hasattr(data, "columns"):
-        given = {str(name): data[name] for name in data.columns}
-    elif isinstance(getattr(data, "name", None), str):
+    # One datum may hold a list too, such as a quote's spots.
+    if (
+        isinstance(data, Mapping)
+        and "columns" not in data
+        and not (data and all(map(_is_column, data.values())))
+    ):
+        return data, 1
+    given = named_columns(data)
+    if given is None and isinstance(getattr(data, "name", None), str):
         given = {data.name: data}
-    else:
+    if given is None:
         raise TypeError(
             'expected a datum, a list, columns or a data frame; name an array, as in {"loss": array}'
         )
-    if "time" not in given and _holds_times(getattr(data, "index", None)):
-        given["time"] = data.index
-    columns: dict[str, Any] = {}
-    for name, values in given.items():
-        field, dot, key = name.partition(".")
-        if dot:
-            columns.setdefault(field, {})[key] = _column(values)
-        else:
-            columns[name] = _column(values)
+    given = with_times(given)
+    if hasattr(data, "columns") and (rows := ragged_rows(given, _LIST_FIELDS)):
+        return rows, len(rows)
+    columns = nested(_column(given), _LIST_FIELDS)
     return {"columns": columns}, _length(columns)
 
 
@@ -48,21 +47,10 @@ def _is_column(value: Any) -> bool:
     return hasattr(value, "__len__") and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
 
 
-def _holds_times(values: Any) -> bool:
-    return getattr(getattr(values, "dtype", None), "kind", None) == "M"
-
-
 def _column(values: Any) -> Any:
     if isinstance(values, Mapping):
         return {name: _column(column) for name, column in values.items()}
-    if hasattr(values, "columns"):
-        return {str(name): _column(values[name]) for name in values.columns}
-    if hasattr(values, "to_numpy"):
-        values = values.to_numpy(dtype="datetime64[ns]") if _holds_times(values) else values.to_numpy()
-    if _holds_times(values):
-        # As text: the service tells an epoch number's unit by its size, which fails before 1973.
-        return [None if text == "NaT" else text for text in values.astype(str).tolist()]
-    return values.tolist() if hasattr(values, "tolist") else values
+    return _column(named_columns(values)) if hasattr(values, "columns") else as_list(values)
 
 
 def _length(column: Any) -> int:
@@ -74,7 +62,9 @@ def _length(column: Any) -> int:
 def _plain(value: Any) -> Any:
     if isinstance(value, date):
         return value.isoformat()
-    if _holds_times(value) and value.ndim == 0:
+    if hasattr(value, "start_time"):  # a pandas period
+        return value.start_time
+    if holds_datetimes(value) and value.ndim == 0:
         return str(value)
     if hasattr(value, "tolist"):
         return value.tolist()

@@ -1,14 +1,25 @@
 """Arrays and data frames as the body of a post. It imports neither pandas nor polars."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
 
 from tickstep.estimators.fields import fields_of
 from tickstep.estimators.kind import Datum
-from tickstep.estimators.reading import count_data, is_columns
 from tickstep.problems import Invalid, quoted
+from tickstep_client._frames import named_columns, nested, ragged_rows, with_times
+
+# A series called one of these is not taken for another: a profit read as a loss gives the wrong tail.
+_MEANINGS = {
+    "loss": "loss",
+    "losses": "loss",
+    "pnl": "pnl",
+    "p&l": "pnl",
+    "price": "price",
+    "prices": "price",
+}
 
 
 def plain(value: Any) -> Any:
@@ -19,97 +30,50 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, np.datetime64):
         return None if np.isnat(value) else str(value)
+    if isinstance(value, date) and not isinstance(value, datetime):
+        return value.isoformat()
+    if hasattr(value, "start_time"):  # a pandas period
+        return value.start_time
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 def as_body(data: Any, forms: Sequence[type[Datum]]) -> Any:
     if isinstance(data, list | tuple) and all(isinstance(row, Mapping) for row in data):
         return plain(data)
-    is_frame = hasattr(data, "columns")
-    if is_frame:
-        given = {str(name): data[name] for name in data.columns}
-        if len(given) < len(data.columns):
-            raise Invalid("the data frame has two columns of the same name")
-    elif isinstance(data, Mapping):
-        given = dict(data["columns"] if is_columns(data) else data)
-    else:
-        given = {_only_field(forms): data}
-    index = getattr(data, "index", None)
-    if "time" not in given and getattr(getattr(index, "dtype", None), "kind", None) == "M":
-        given["time"] = index
+    given = named_columns(data)
+    if given is None:
+        given = {_only_field(forms, getattr(data, "name", None)): data}
+    given = with_times(given)
     lists = {name for form in forms for name, field in fields_of(form).items() if field.shape == "list"}
-    if is_frame and any(map(_is_ragged, given.values())):
-        rows = zip(*(_cells(name, series) for name, series in given.items()), strict=True)
-        return [_nested(_without_nulls(dict(zip(given, row, strict=True))), lists) for row in rows]
-    return {"columns": _nested({name: _column(values) for name, values in given.items()}, lists)}
+    if hasattr(data, "columns") and (rows := ragged_rows(given, lists)):
+        return plain(rows)
+    columns = _column(given)
+    if isinstance(times := columns.get("time"), np.ndarray) and times.dtype == object:
+        columns["time"] = plain(times.tolist())
+    return {"columns": nested(columns, lists)}
 
 
-def _only_field(forms: Sequence[type[Datum]]) -> str:
+def _only_field(forms: Sequence[type[Datum]], name: object) -> str:
     required = [name for name, field in fields_of(forms[0]).items() if field.required]
     if len(required) != 1:
         raise Invalid(f"a datum has the fields {', '.join(required)}: give a dict of columns or a data frame")
-    return required[0]
-
-
-def _nested(flat: dict[str, Any], lists: set[str]) -> dict[str, Any]:
-    """`available.A` as `available["A"]`, and `spots.0` as `spots[0]`."""
-    nested = {name: value for name, value in flat.items() if "." not in str(name)}
-    parts: dict[str, dict[str, Any]] = {}
-    for name in flat:
-        if name not in nested:
-            field, _, key = str(name).partition(".")
-            parts.setdefault(field, {})[key] = flat[name]
-    for field, by_key in parts.items():
-        if field in nested:
-            raise Invalid(f"{quoted(field)} is given both whole and in parts")
-        places = [str(place) for place in range(len(by_key))]
-        if field in lists and by_key.keys() == set(places):
-            nested[field] = _side_by_side(field, [by_key[place] for place in places])
-        else:
-            nested[field] = by_key
-    return nested
-
-
-def _side_by_side(field: str, parts: list[Any]) -> list[Any]:
-    """Numbers as one list, or columns as a list for each row."""
-    if not all(isinstance(part, list | np.ndarray) for part in parts):
-        return parts
-    count_data({"columns": {field: dict(enumerate(parts))}})  # refuses unequal lengths
-    return [list(row) for row in zip(*map(plain, parts), strict=True)]
+    [field] = required
+    meaning = _MEANINGS.get(str(name).casefold(), field)
+    if meaning != field and field in _MEANINGS:
+        raise Invalid(
+            f"the series is named {quoted(name)}, but a datum is a {field}. For a var of those, set "
+            f'"input": "{meaning}"; if it does hold the {field}, give {{"{field}": series}}'
+        )
+    return field
 
 
 def _column(values: Any) -> Any:
     if isinstance(values, Mapping):
         return {name: _column(column) for name, column in values.items()}
     if hasattr(values, "columns"):
-        return {str(name): _column(values[name]) for name in values.columns}
+        return _column(named_columns(values))
     if getattr(getattr(values, "dtype", None), "tz", None) is not None:
         return values.to_numpy(dtype="datetime64[ns]")
     if isinstance(values, list | tuple) or np.ma.is_masked(values):
         return plain(values)  # a masked value becomes a null, and not the number beneath it
     return np.asarray(values)
-
-
-def _is_ragged(series: Any) -> bool:
-    """Whether it has gaps, or cells that hold several values. The frame is then read row by row."""
-    if hasattr(series, "null_count"):
-        return bool(series.null_count() or series.dtype.is_nested())
-    is_nested = series.dtype == object and any(isinstance(cell, dict | list | tuple) for cell in series)
-    return bool(is_nested or series.isna().any())
-
-
-def _cells(name: str, series: Any) -> list[Any]:
-    if name == "time" and (times := _column(series)).dtype.kind == "M":
-        return [plain(time) for time in times]  # Python's own times would drop nanoseconds
-    cells: list[Any] = plain(series.to_list())
-    if hasattr(series, "null_count"):
-        return cells
-    return [None if is_gap else cell for cell, is_gap in zip(cells, series.isna(), strict=True)]
-
-
-def _without_nulls(row: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: _without_nulls(cell) if isinstance(cell, dict) else cell
-        for key, cell in row.items()
-        if cell is not None
-    }

@@ -32,7 +32,7 @@ def replay(config: Mapping[str, Any], data: Any, *, kind: Kind | None = None) ->
 
     `data` is a dict of columns, a pandas or polars data frame, a list of data, or, where a datum is a
     single number, one array. In a frame, the column `available.A` is `available["A"]`, and a pandas
-    DatetimeIndex is `time`. Bad input raises a ValueError that names the row and the field. `kind` is a
+    index of times is `time`. Bad input raises a ValueError that names the row and the field. `kind` is a
     result of `define_kind`, to try it before it is installed.
 
     >>> replay({"kind": "var", "level": 0.95}, {"loss": losses}).estimate["var"]
