@@ -161,3 +161,13 @@ def test_real_trades_feed_a_book(ask, shared, name, server):
     closes = prices.resample("60s").last().dropna(how="all").ffill().dropna()[:-1]
     losses = server.http.get(f"/v1/estimators/{name}/history").json()["columns"]["loss"]
     np.testing.assert_allclose(losses, -(100 * closes.IBM - 380 * closes.AIG).diff()[1:], atol=1e-8)
+
+
+def test_history_that_comes_after_a_live_price_is_a_failure_with_a_remedy(ask, write, name, server):
+    with Client(server.url) as client:
+        client.create(name, TRACKER)
+        client.post(name, {"price": 1})
+    fed = ask("feed", name, write(text("Day,Last")))
+    assert fed.status == 1
+    assert "Fed 0 data" in fed.err
+    assert "to a new name" in fed.err

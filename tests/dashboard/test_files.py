@@ -51,7 +51,9 @@ def test_a_file_that_cannot_be_taken_says_why_and_leaves_nothing(desk):
     dialog = desk.drop("oil.csv", price_file(zip(DAYS, [20, 18, -37.63, 10], strict=False)))
     expect(dialog.get_by_role("heading")).to_have_text("Could not add oil.csv")
     expect(dialog.get_by_role("alert")).to_contain_text("2020-01-03")
-    expect(dialog.get_by_role("alert")).to_contain_text("positions")
+    expect(dialog.get_by_role("alert")).to_contain_text(
+        """tickstep create NAME '{"kind": "var", "positions":"""
+    )
     desk.drop("empty.csv", b"")
     expect(dialog.get_by_role("heading")).to_have_text("Could not add empty.csv")
     assert desk.client.list() == []

@@ -88,7 +88,7 @@ def test_a_last_line_that_may_be_whole_counts(content, last, is_noted):
     ids=["titles", "titles below one header", "headers", "nothing between", "xlsx"],
 )
 def test_stacked_series_are_not_interleaved(content, names):
-    assert doubt_of(content) == ("symbol", [*names, "all"])
+    assert doubt_of(content) == ("symbol", names)
     assert prices(read(content, symbol=names[0])) == CLOSES
     assert prices(read(content, symbol=names[1])) == [price for _, price in OTHER]
     assert len(read(content, symbol="all")) == 120

@@ -38,9 +38,9 @@ TWO_DATES = "bought,sold,price\n2024-01-01,2024-02-02,1\n2024-01-02,2024-02-01,2
         ("time,price\n45000,1", "dates", {"excel": [1], "epoch": [1]}),
         ("date;price\n2024-01-31;1.234", "decimal", {"point": [1.234], "comma": [1234]}),
         ('date,price\n2024-01-31,"1,234"', "decimal", {"point": [1234], "comma": [1.234]}),
-        ("symbol,price\nA,1\nB,2\nA,3", "symbol", {"A": [1, 3], "B": [2], "all": [1, 2, 3]}),
+        ("symbol,price\nA,1\nB,2\nA,3", "symbol", {"A": [1, 3], "B": [2]}),
         ("day,price\n2,1\n1,2\n3,3", "time_column", {"none": [1, 2, 3]}),
-        ("code,price\n7203,1\n6758,2", "symbol", {"7203": [1], "6758": [2], "all": [1, 2]}),
+        ("code,price\n7203,1\n6758,2", "symbol", {"7203": [1], "6758": [2]}),
         (TWO_DATES, "time_column", {"bought": [1, 2], "sold": [2, 1]}),
         ("date,price\nQ2,2\nQ1,1", "time_column", {"none": [2, 1]}),
         (TWO_SHEETS, "sheet", {"Gold": [1, 2], "Oil": [3, 4]}),
@@ -53,6 +53,10 @@ def test_each_choice_settles_an_unclear_file(content, option, outcomes):
     assert (doubt.value.option, doubt.value.choices) == (option, list(outcomes))
     for choice, expected in outcomes.items():
         assert prices(read(content, **{option: choice})) == expected
+
+
+def test_all_symbols_are_taken_as_one_series_only_if_asked():
+    assert prices(read("symbol,price\nCLF,1\nCLG,2\nCLH,3", symbol="all")) == [1, 2, 3]
 
 
 def test_another_column_settles_the_decimal_mark():

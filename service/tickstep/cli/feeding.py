@@ -37,10 +37,10 @@ class Feeding:
         self._is_new = before is None
         self._runner = Runner(before["config"] if before else _NEW_TRACKER, Limits(), is_stored=True)
         estimator = self._runner.estimator
-        hint = (
+        self._hint = (
             f"""For losses, first: tickstep create {name} '{{"kind": "var", "input": "loss"}}' (or "pnl")"""
         )
-        self._table = read_file(file, wanted_by(estimator), answers, hint=hint if self._is_new else "")
+        self._table = read_file(file, wanted_by(estimator), answers, hint=self._hint if self._is_new else "")
         width = max(len(self._table.values), *map(len, estimator.names.values()), 1) + 1
         self._size = max(
             min(_VALUES_PER_POST // width, _DRAWS_PER_POST // (estimator.draws_per_datum or 1)), 1
@@ -151,7 +151,7 @@ class Feeding:
         example = (
             f"""\nSuch as: tickstep create {self._name} '{{"kind": "var", "positions": {{"X": 100}}}}'"""
         )
-        remedy = example if self._is_new and '"positions"' in reason else ""
+        remedy = f"{example}\n{self._hint}" if self._is_new and '"positions"' in reason else ""
         return f"{self._title}: {self._table.place(row)}: {reason}{remedy}"
 
     def _failure(self, error: TickstepError, plan: Plan) -> CommandFailed:
@@ -180,11 +180,15 @@ class Feeding:
         seen = plan.seen + self._repeated
         if self._is_new:
             say(f"Created {self._name}, a 99% VaR tracker of prices.")
-        say(f"Fed {len(self._table) - seen:,} data" + (f"; {seen:,} had been fed before." if seen else "."))
+        counted = len(self._table) - seen - self._late
+        say(f"Fed {counted:,} data" + (f"; {seen:,} had been fed before." if seen else "."))
         if plan.unchecked:
             say(f"{plan.unchecked:,} of those were matched by their place in the file, not by their values.")
         if self._late:
-            say(f"{self._late:,} were older than {self._name}'s last price, and did not count.")
+            late = f"{self._late:,} were older than {self._name}'s last price, and did not count."
+            if not counted:
+                raise CommandFailed(f"{late} Feed history to a new name, before any live prices.")
+            say(late)
         elif plan.backdated:
             say(f"{plan.backdated:,} are older than the end of another file that was fed, and counted too.")
             if "symbol" in self._table.labels:

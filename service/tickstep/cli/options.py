@@ -6,8 +6,6 @@ import typer
 
 from tickstep.tables.asking import Dates, Decimal
 
-_READING = "If the file is unclear"
-
 
 def option(flag: str, text: str, **more: Any) -> Any:
     """`--time-column` is also the variable TICKSTEP_TIME_COLUMN."""
@@ -20,22 +18,15 @@ File = Annotated[
     typer.Argument(help="CSV (also gzipped), JSON Lines, Parquet or xlsx; - is stdin.", show_default=False),
 ]
 Column = Annotated[str | None, option("--column", "The column of prices, or of a datum's one number.")]
-TimeColumn = Annotated[
-    str | None, option("--time-column", "The column of times, or none.", rich_help_panel=_READING)
-]
-Symbol = Annotated[str | None, option("--symbol", "Read only this symbol's rows.", rich_help_panel=_READING)]
-Sheet = Annotated[str | None, option("--sheet", "The sheet of a workbook.", rich_help_panel=_READING)]
+TimeColumn = Annotated[str | None, option("--time-column", "The column of times, or none.")]
+Symbol = Annotated[str | None, option("--symbol", "Read only this symbol's rows.")]
+Sheet = Annotated[str | None, option("--sheet", "The sheet of a workbook.")]
 DateOrder = Annotated[
     Dates | None,
-    option(
-        "--dates",
-        "day-first, month-first, year-first, excel or epoch.",
-        metavar="HOW",
-        rich_help_panel=_READING,
-    ),
+    option("--dates", "day-first, month-first, year-first, excel or epoch.", metavar="HOW"),
 ]
 DecimalMark = Annotated[
     Decimal | None,
-    option("--decimal", "point, comma, or 32nds as in 110'16.", metavar="MARK", rich_help_panel=_READING),
+    option("--decimal", "point, comma, or 32nds as in 110'16.", metavar="MARK"),
 ]
-Encoding = Annotated[str | None, option("--encoding", "Such as cp1252.", rich_help_panel=_READING)]
+Encoding = Annotated[str | None, option("--encoding", "Such as cp1252.")]

@@ -24,7 +24,7 @@ _DRAWS_PER_BATCH = 2_000_000
 
 
 def _parameter(sources: str, text: str) -> Any:
-    return typer.Option(help=f"{sources}: {text}", show_default=False, rich_help_panel="Parameters")
+    return typer.Option(help=f"{sources}: {text}", show_default=False)
 
 
 def simulate(

@@ -61,6 +61,10 @@ function explained({ status, message }) {
   if (status === 403 && message.includes("token")) {
     return "Adding a file takes TICKSTEP_TOKEN. Choose “Forget token” to enter it.";
   }
+  if (message.includes('"positions"')) {
+    const create = `tickstep create NAME '{"kind": "var", "positions": {"X": 100}}'`;
+    return `${message}. In a terminal: ${create}, then tickstep feed NAME FILE. For a file of losses, give "input": "loss" in place of the positions.`;
+  }
   const lacksRemedy = status === 413 && !message.includes("tickstep feed");
   return lacksRemedy ? `${message}. tickstep feed takes files of any size.` : message;
 }

@@ -113,9 +113,7 @@ class Sieve:
                 doubt = f"the estimator follows {listed(followed)}, but the file has {listed(present)}"
                 raise Unclear(doubt, "symbol", present) if len(followed) == 1 else Invalid(doubt)
         elif len(present) > 1:
-            raise Unclear(
-                f"{quoted(column)} has {len(present):,} symbols, not one", "symbol", [*present, "all"]
-            )
+            raise Unclear(f"{quoted(column)} has {len(present):,} symbols, not one", "symbol", present)
         else:
             return symbols
         spelt = symbols.replace_strict(own, default=None, return_dtype=pl.String) if own else symbols

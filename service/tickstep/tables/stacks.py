@@ -58,7 +58,7 @@ def keep_one_table(grid: Grid, sieve: Sieve, times: Times, time: str, asked: str
         doubt += f" (the second from {grid.place(tables[1][0])})"
         if not is_text.any() and (times[rows] % (86_400 * 10**9)).any():
             doubt += ". If the clocks went back there, the times need their offset from UTC instead"
-        raise Unclear(doubt, "symbol", [*names, "all"])
+        raise Unclear(doubt, "symbol", names)
     return True
 
 
