@@ -79,8 +79,9 @@ def _crowd(server):
 def main():
     with scratch_folder() as folder:
         began = time.perf_counter()
-        with Server(folder / "cold", env={"NUMBA_CACHE_DIR": str(folder / "cache")}):
-            rows = [["first start, compiling the kernels", f"{time.perf_counter() - began:.1f}", "", ""]]
+        with Server(folder / "cold", env={"NUMBA_CACHE_DIR": str(folder / "cache")}) as server:
+            seconds = f"{time.perf_counter() - began:.1f}"
+            rows = [["first start, compiling the kernels", seconds, _service_megabytes(server), ""]]
         with Server(folder / "crowd") as server:
             seconds = _seconds_to_restart(server)
             rows.append(["empty", seconds, _service_megabytes(server), f"{_redis_bytes(server) / 1e6:.0f}"])

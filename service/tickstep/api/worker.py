@@ -10,7 +10,7 @@ import uvicorn
 from tickstep.api.app import build_app
 from tickstep.api.gathering import GatheringProtocol
 from tickstep.api.service import Service
-from tickstep.estimators.running import compile_kernels
+from tickstep.api.warming import load_kernels
 from tickstep.settings import Settings
 from tickstep.store.address import Address
 
@@ -57,7 +57,7 @@ class _Server(uvicorn.Server):
 def run_worker(
     settings: Settings, seeds: Sequence[Address], listener: socket.socket, on_ready: Callable[[], None]
 ) -> None:
-    compile_kernels(settings.limits)
+    load_kernels(settings.limits)
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     _Server(Service(settings, seeds), on_ready).run([listener])
