@@ -20,7 +20,8 @@ def strict(tmp_path_factory):
 
 def begin_request(server, line, length):
     connection = socket.create_connection(("127.0.0.1", server.port))
-    connection.sendall(f"{line} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\n".encode())
+    headers = f"Host: localhost\r\nContent-Length: {length}\r\nExpect: 100-continue"
+    connection.sendall(f"{line} HTTP/1.1\r\n{headers}\r\n\r\n".encode())
     return connection
 
 
@@ -69,9 +70,16 @@ def test_draws_are_limited(server, name):
 def test_too_much_waiting_data_is_a_429_until_it_has_gone(strict, name):
     api = Api([strict], name).create()
     body = "[" + " " * 15_000 + "]"
+
+    def would_be_refused():
+        """It sends no body, or that could be the one to get the room."""
+        with begin_request(strict, f"POST {api.path}/data", len(body)) as asking:
+            return asking.recv(100).startswith(b"HTTP/1.1 429")
+
     with begin_request(strict, f"POST {api.path}/data", 20_000) as unfinished:
         unfinished.sendall(b" " * 19_000)
-        refused = wait_for(lambda: (reply := api.post(body)).is_error and reply)
+        wait_for(would_be_refused)
+        refused = api.post(body)
         assert "TICKSTEP_MAX_WAITING_BYTES" in problem(refused, 429)
         assert refused.headers["retry-after"] == "1"
     wait_for(lambda: api.post(body).is_success)

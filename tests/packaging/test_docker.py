@@ -18,7 +18,7 @@ import pytest
 import yaml
 
 from tests.packaging.installing import BORROWING, ROOT, borrow_dependencies, copy_source, run
-from tests.processes import RedisServer, Server, environment
+from tests.processes import RedisServer, Server, environment, wait_for
 from tests.service.calling import Api
 from tickstep.estimators.table import kinds
 
@@ -136,5 +136,5 @@ def test_the_settings_of_compose_keep_data_through_a_kill_of_redis(image, tmp_pa
             outside.kill()
             assert not image.is_healthy(server)
             outside.start()
-            assert image.is_healthy(server)
+            wait_for(lambda: image.is_healthy(server))
             assert api.step == 1
