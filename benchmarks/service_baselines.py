@@ -1,4 +1,4 @@
-"""The two services that Tickstep's speed is measured against. Both run on Tickstep's own uvicorn settings."""
+"""The two services that Tickstep's speed is measured against. Both run on stock uvicorn, with no log."""
 
 import contextlib
 import json

@@ -18,6 +18,7 @@ class _GatheringTransport:
         self._call_soon = asyncio.get_running_loop().call_soon
         self._held: list[bytes] = []
         self._held_bytes = 0
+        # Every request calls these two, and __getattr__ is slow.
         self.is_closing, self.resume_reading = transport.is_closing, transport.resume_reading
 
     def __getattr__(self, name: str) -> Any:
