@@ -9,7 +9,7 @@ from benchmarks import allocator_peers as peers
 from benchmarks import allocator_trials as trials
 from benchmarks.market import shared_folder
 from benchmarks.printing import print_table
-from tickstep.innovations.pools import (
+from tickstep.simulation.pools import (
     REBATES,
     SCALES,
     Pools,

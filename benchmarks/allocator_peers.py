@@ -3,7 +3,7 @@
 import numpy as np
 
 import tickstep
-from tickstep.innovations.pools import Pools
+from tickstep.simulation.pools import Pools
 
 _KAPLAN_MEIER_CELLS = 200
 

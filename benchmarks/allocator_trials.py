@@ -5,9 +5,9 @@ from collections import defaultdict
 import numpy as np
 
 from benchmarks.allocator_peers import allocator, config_for, names_for
-from tickstep.estimators.running import Runner
-from tickstep.innovations.pools import Pools
+from tickstep.estimators.registry import runner_for
 from tickstep.limits import Limits
+from tickstep.simulation.pools import Pools
 
 RECOVERY_ORDERS = 300
 RECOVERY_WINDOW = 100
@@ -29,7 +29,7 @@ def recovery(before, after, rebates, change, **settings):
 
 def saving_with_late_feedback(pools, rebates, delays):
     """Each order goes through `decide`, and its fills are posted `delays` orders later."""
-    runner, names = Runner(config_for(rebates), Limits()), names_for(rebates)
+    runner, names = runner_for(config_for(rebates), Limits()), names_for(rebates)
     state, due, savings = runner.layout.start, defaultdict(list), []
     for order, (volume, available) in enumerate(zip(*pools, strict=True)):
         sent = runner.decide(state, {"volume": float(volume)})["sent"]

@@ -9,7 +9,7 @@ import numpy as np
 import tickstep
 from benchmarks.bandit_worlds import HELD_OUT_WORLDS, MAIN_WORLDS, OTHER_WORLDS, ROUNDS, World
 from benchmarks.printing import print_table
-from tickstep.estimators.running import Runner
+from tickstep.estimators.registry import runner_for
 from tickstep.limits import Limits
 
 DELAY = 50
@@ -45,7 +45,7 @@ def thompson(rewards: np.ndarray, rng: np.random.Generator, keep: float = 1.0) -
 def ours_with_late_feedback(rewards: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Decide DELAY rounds at a time, then post their rewards as live data in a random order."""
     arms = [str(arm) for arm in range(rewards.shape[1])]
-    bandit = Runner({"kind": "bandit", "arms": arms}, Limits())
+    bandit = runner_for({"kind": "bandit", "arms": arms}, Limits())
     state, probabilities, played = bandit.layout.start, None, []
     for block in rewards.reshape(-1, DELAY, len(arms)):
         chosen, order = rng.choice(len(arms), DELAY, p=probabilities), rng.permutation(DELAY)

@@ -9,7 +9,7 @@ import numpy as np
 import tickstep
 from benchmarks.printing import print_table
 from tickstep.estimators.capacity.exact import cir_capacity, exact_capacity
-from tickstep.innovations.sources import Ar1, Cir
+from tickstep.simulation.innovations import Ar1, Cir
 
 CONFIG = {"kind": "capacity", "alpha": 0.8, "beta": 0.7, "cost": 0.5}
 RUNS = 1000

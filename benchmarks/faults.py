@@ -6,7 +6,7 @@ from collections import Counter
 
 from benchmarks.printing import print_table
 from benchmarks.scratch import scratch_folder
-from tests.faults import EMBEDDED_FAULTS, OUTSIDE_FAULTS, run_faults
+from tests.service.faults import EMBEDDED_FAULTS, OUTSIDE_FAULTS, run_faults
 
 FAULTS_PER_RUN = 100
 

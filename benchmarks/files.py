@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 
 from benchmarks.printing import print_table
-from tickstep.tables.reader import read_table
+from tickstep.files.reader import read_table
 
 COUNT = 5_000_000
 

@@ -15,7 +15,7 @@ from benchmarks.service_load import (
     simulated_losses,
 )
 from tests.processes import Server
-from tickstep.estimators.table import kinds
+from tickstep.estimators.registry import kinds
 
 LOSSES = simulated_losses(10_000)
 ESTIMATORS = 10_000

@@ -22,7 +22,7 @@ from benchmarks.service_load import (
     simulated_losses,
 )
 from tests.processes import Server
-from tickstep.estimators.running import Runner
+from tickstep.estimators.registry import runner_for
 from tickstep.limits import Limits
 
 ROUNDS = 5
@@ -58,7 +58,7 @@ def _river_loop():
 
 
 def _kernel_rate():
-    runner = Runner({"kind": "var", "method": "stationary"}, Limits())
+    runner = runner_for({"kind": "var", "method": "stationary"}, Limits())
     batch = runner.reader.read({"columns": {"loss": LOSSES}}, time.time_ns())
     return _rate_in_process(lambda: runner.estimator.advance(runner.estimator.start(), batch))
 

@@ -6,7 +6,7 @@ import numpy as np
 from river import stats
 
 from benchmarks.printing import print_table
-from tickstep.estimators.running import Runner
+from tickstep.estimators.registry import runner_for
 from tickstep.limits import Limits
 
 COUNT = 100_000
@@ -20,7 +20,7 @@ def _seconds(action, number=1):
 
 def _costs(config, columns):
     """Nanoseconds per datum in a batch, microseconds for one datum and its estimate, and bytes of state."""
-    runner = Runner({"kind": "var"} | config, Limits())
+    runner = runner_for({"kind": "var"} | config, Limits())
     tracker, state = runner.estimator, runner.estimator.start()
     batch = runner.reader.read({"columns": columns}, NOW_NS)
     one = runner.reader.read({name: column[0].item() for name, column in columns.items()}, NOW_NS)

@@ -7,6 +7,8 @@ from hypothesis import settings
 
 from tests.processes import Server
 
+pytest_plugins = ["tests.service.deployments"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
 
@@ -17,7 +19,7 @@ def pytest_addoption(parser):
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that no process is left to finish one alone."""
-    longest = ("test_routing_orders", "test_docker", "test_lifecycle", "test_faults", "test_schema")
+    longest = ("test_routing_orders", "test_docker", "test_lifecycle", "test_faults", "test_fuzzed_schema")
     items.sort(key=lambda item: item.path.stem not in longest)
 
 

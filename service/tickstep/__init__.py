@@ -4,13 +4,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tickstep.estimators.own.defining import define_kind
-    from tickstep.estimators.replaying import replay
+    from tickstep.offline.replay import replay
+    from tickstep.plugins.definition import define_kind
 
 __all__ = ["define_kind", "replay"]
 
 # Loaded on first use, so that a command which only talks to a service does not wait for numba.
-_HOMES = {"define_kind": "tickstep.estimators.own.defining", "replay": "tickstep.estimators.replaying"}
+_HOMES = {"define_kind": "tickstep.plugins.definition", "replay": "tickstep.offline.replay"}
 
 
 def __getattr__(name: str) -> Any:

@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import tickstep
-from tests.estimators.dated import DATED
+from tests.offline.dated import DATED
 from tests.processes import Server, free_port, wait_for
 from tests.service.calling import PAPER, POOLS, VAR, losses
 from tickstep_client import AsyncClient, Client, Refused, Unreachable

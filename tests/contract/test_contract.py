@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import tickstep
-from tickstep.estimators.table import kinds
+from tickstep.estimators.registry import kinds
 
 CASES = [
     case
@@ -217,7 +217,7 @@ def test_units_only_scale_the_answer(server, name, case, scaling):
 def test_the_examples_compile_every_kernel_that_data_can_reach():
     script = """
 import gc, numpy, numba, tickstep
-from tickstep.estimators.running import Runner, compile_kernels
+from tickstep.estimators.registry import compile_kernels, runner_for
 from tickstep.limits import Limits
 from tests.contract.test_contract import CASES, as_columns, data_of
 
@@ -232,7 +232,7 @@ for case in CASES:
     for body in (data, data[:1], as_columns(data[:2]) or data[:2]):
         tickstep.replay(case.config, body)
     if case.question:
-        runner = Runner(case.config, Limits())
+        runner = runner_for(case.config, Limits())
         runner.decide(runner.layout.start, case.question)
 assert ready and compiled() == ready, compiled() - ready
 """

@@ -8,9 +8,8 @@ import pytest
 
 from tests.files.writing import parquet, read
 from tickstep import replay
-from tickstep.cli.files import wanted_by
-from tickstep.estimators.running import Runner
-from tickstep.estimators.table import kinds
+from tickstep.cli.file_input import wanted_by
+from tickstep.estimators.registry import kinds, runner_for
 from tickstep.limits import Limits
 from tickstep.problems import Invalid
 
@@ -23,7 +22,7 @@ T = "2024-01-31T00:00:00.000000000"
 
 
 def table_for(config, content, **answers):
-    return read(content, wanted_by(Runner(config, Limits()).estimator), **answers)
+    return read(content, wanted_by(runner_for(config, Limits()).estimator), **answers)
 
 
 def data(config, content, **answers):

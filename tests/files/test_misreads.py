@@ -8,8 +8,8 @@ import pytest
 
 from tests.files.test_kinds import BOOK, table_for
 from tests.files.writing import CLOSES, DAYS, ROWS, parquet, prices, read, text, times, workbook
+from tickstep.files.questions import Unclear
 from tickstep.problems import Invalid
-from tickstep.tables.asking import Unclear
 
 OTHER = [(day, round(price / 10, 2)) for day, price in ROWS]
 MOMENTS = [

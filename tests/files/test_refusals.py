@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.files.writing import CLOSES, ROWS, parquet, prices, read, text, times, workbook
+from tickstep.files.questions import Unclear
 from tickstep.problems import Invalid
-from tickstep.tables.asking import Unclear
 
 TWO_SHEETS = workbook({"Gold": [["price"], [1], [2]], "Oil": [["price"], [3], [4]]})
 TWO_TICKERS = "Price,Close,Close\nTicker,A,B\nDate,,\n2024-01-31,1,2"

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 import numpy as np
 import xlsxwriter
 
-from tickstep.tables.asking import PRICES, Answers
-from tickstep.tables.reader import read_table
+from tickstep.files.questions import PRICES, Answers
+from tickstep.files.reader import read_table
 
 DAYS = [date(2023, 12, 20) + timedelta(days) for days in range(60)]
 CLOSES = np.round(2500 * np.exp(np.cumsum(np.random.default_rng(5).normal(0, 0.01, len(DAYS)))), 2).tolist()

@@ -20,7 +20,7 @@ import yaml
 from tests.packaging.installing import BORROWING, ROOT, borrow_dependencies, copy_source, run
 from tests.processes import RedisServer, Server, environment, wait_for
 from tests.service.calling import Api
-from tickstep.estimators.table import kinds
+from tickstep.estimators.registry import kinds
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 INSTRUCTIONS = [

@@ -5,7 +5,14 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from tickstep_client._frames import as_list, holds_datetimes, named_columns, nested, ragged_rows, with_times
+from tickstep_client.dataframes import (
+    as_list,
+    holds_datetimes,
+    named_columns,
+    nested,
+    ragged_rows,
+    with_times,
+)
 
 # Any other field with parts 0 and 1 may be a number for each of the pools or arms of those names.
 _LIST_FIELDS = ("spots",)

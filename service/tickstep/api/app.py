@@ -12,12 +12,12 @@ from starlette.routing import Match
 from starlette.types import ASGIApp
 
 from tickstep.api import dashboard, routes, uploads
+from tickstep.api.context import Service
 from tickstep.api.gate import Gate
 from tickstep.api.openapi import build_openapi
 from tickstep.api.replies import as_problem, problem_reply
-from tickstep.api.service import Service
-from tickstep.estimators.explaining import explain_faults
 from tickstep.problems import Invalid, Problem, quoted
+from tickstep.validation import explain_faults
 
 _DESCRIPTION = """\
 Each **estimator** is a few numbers in Redis, and each **datum** posted to it moves them one **step**.

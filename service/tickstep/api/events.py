@@ -8,7 +8,7 @@ import orjson
 from starlette.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from tickstep.api.service import Service
+from tickstep.api.context import Service
 from tickstep.engine.subscriptions import Subscription
 from tickstep.store.records import View
 

@@ -5,8 +5,8 @@ from typing import Any
 import orjson
 
 from tickstep.api.access import Role
-from tickstep.estimators.explaining import listed
 from tickstep.problems import Invalid, Problem, quoted
+from tickstep.validation import listed
 
 _DELIVERY = ("key", "source", "offset")
 _LONGEST_ID = 255

@@ -6,10 +6,10 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tickstep import metrics
 from tickstep.api.access import require, role_needed
-from tickstep.api.posting import Headers, post_data, post_question, post_ticks
+from tickstep.api.context import Service
+from tickstep.api.posts import Headers, post_data, post_question, post_ticks
 from tickstep.api.replies import as_problem, problem_reply
-from tickstep.api.service import Service
-from tickstep.api.sockets import Session
+from tickstep.api.websocket import Session
 from tickstep.problems import Problem
 
 _POSTS = re.compile(r"/v1/(?:estimators/([^/]+)/(data|decide)|ticks)")

@@ -10,10 +10,10 @@ from pydantic.json_schema import models_json_schema
 
 from tickstep.api import schemas
 from tickstep.engine.snapshots import Snapshot
-from tickstep.engine.ticks import FeedTick
-from tickstep.estimators.fields import fields_of
-from tickstep.estimators.kind import Datum
-from tickstep.estimators.table import kinds
+from tickstep.engine.tick_router import FeedTick
+from tickstep.estimators.registry import kinds
+from tickstep.runtime.fields import fields_of
+from tickstep.runtime.kind import Datum
 
 Schema = dict[str, Any]
 

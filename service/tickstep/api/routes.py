@@ -8,13 +8,13 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import AfterValidator, Field
 
 from tickstep import metrics
-from tickstep.api import posting
+from tickstep.api import posts
+from tickstep.api.context import TheService
 from tickstep.api.events import EventStream, wait_for_another_step
-from tickstep.api.histories import history_csv, history_json
+from tickstep.api.history_formats import history_csv, history_json
 from tickstep.api.openapi import described
-from tickstep.api.posting import DataOptions, Options, TickOptions
+from tickstep.api.posts import DataOptions, Options, TickOptions
 from tickstep.api.replies import conditional_reply, json_reply
-from tickstep.api.service import TheService
 from tickstep.bodies import parse_json
 from tickstep.engine.submissions import NAME_PATTERN, checked_name
 
@@ -65,7 +65,7 @@ operation = APIRouter(tags=["operation"])
 
 
 async def _body(service: TheService, request: Request) -> bytes:
-    return await posting.read_body(service.engine, dict(request.headers.raw), request.receive)
+    return await posts.read_body(service.engine, dict(request.headers.raw), request.receive)
 
 
 @estimators.get("/estimators", **described(None, {200: "Page", 304: None}))
@@ -116,7 +116,7 @@ async def post_data(
 ) -> Response:
     """One step per datum, all or none. The answer comes once they are in Redis."""
     query, headers = request.scope["query_string"], dict(request.headers.raw)
-    return json_reply(await posting.post_data(service.engine, name, query, headers, request.receive))
+    return json_reply(await posts.post_data(service.engine, name, query, headers, request.receive))
 
 
 @estimators.post("/ticks", **described("Ticks", {200: "TickReceipt"}))
@@ -125,7 +125,7 @@ async def post_ticks(
 ) -> Response:
     """Sends each tick to every estimator that follows its symbol."""
     query, headers = request.scope["query_string"], dict(request.headers.raw)
-    return json_reply(await posting.post_ticks(service.engine, query, headers, request.receive))
+    return json_reply(await posts.post_ticks(service.engine, query, headers, request.receive))
 
 
 @estimators.post(
@@ -134,7 +134,7 @@ async def post_ticks(
 async def decide(service: TheService, request: Request, name: Name) -> Response:
     """What to do now, such as an order's split or an arm. Changes nothing."""
     headers = dict(request.headers.raw)
-    return json_reply(await posting.post_question(service.engine, name, headers, request.receive))
+    return json_reply(await posts.post_question(service.engine, name, headers, request.receive))
 
 
 @estimators.get("/estimators/{name}/history", **described(None, {200: "History", 304: None}, also="text/csv"))

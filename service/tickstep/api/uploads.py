@@ -7,13 +7,13 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
+from tickstep.api.context import TheService
 from tickstep.api.openapi import described
-from tickstep.api.posting import Options, read_body
+from tickstep.api.posts import Options, read_body
 from tickstep.api.replies import json_reply
-from tickstep.api.service import TheService
+from tickstep.files.questions import Answers, Ceiling, Ceilings, Dates, Decimal
+from tickstep.files.sandbox import read_prices
 from tickstep.problems import Invalid
-from tickstep.tables.asking import Answers, Ceiling, Ceilings, Dates, Decimal
-from tickstep.tables.isolated import read_prices
 
 router = APIRouter(prefix="/v1", tags=["files"])
 

@@ -1,1 +1,1 @@
-"""The `tickstep` command, one module per subcommand."""
+"""The `tickstep` command."""

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tickstep.cli.failing import CommandFailed
+from tickstep.cli.failure import CommandFailed
 from tickstep.problems import CannotStart, Problem
 from tickstep_client import TickstepError
 
@@ -20,7 +20,7 @@ app = typer.Typer(
 # Each is a function in the module of the same name. A trailing underscore avoids a name of Python's own.
 _COMMANDS = "serve demo feed watch backtest create list_ show delete export import_ simulate reproduce"
 for _name in _COMMANDS.split():
-    app.command(_name.rstrip("_"))(getattr(importlib.import_module(f"tickstep.cli.{_name}"), _name))
+    app.command(_name.rstrip("_"))(getattr(importlib.import_module(f"tickstep.cli.commands.{_name}"), _name))
 
 
 def _show_version(is_asked: bool) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from tickstep.tables.asking import Dates, Decimal
+from tickstep.files.questions import Dates, Decimal
 
 
 def option(flag: str, text: str, **more: Any) -> Any:

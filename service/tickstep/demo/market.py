@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tickstep.estimators.correlation.exact import exact_price
-from tickstep.innovations.laws import Floats
-from tickstep.innovations.sources import Ar1
+from tickstep.simulation.innovations import Ar1
+from tickstep.simulation.laws import Floats
 
 PERIOD_MS = 250
 

@@ -10,21 +10,21 @@ import orjson
 
 from tickstep.bodies import parse_json
 from tickstep.engine.backlog import Backlog
-from tickstep.engine.committing import Committer
+from tickstep.engine.committer import Committer
 from tickstep.engine.history import history_columns, ring_of
-from tickstep.engine.loading import Loader
+from tickstep.engine.loader import Loader
 from tickstep.engine.snapshots import Contents, read_snapshot, take_snapshot
 from tickstep.engine.subscriptions import Hub
-from tickstep.engine.ticks import TickRouter
-from tickstep.estimators.explaining import listed
-from tickstep.estimators.running import Runner
-from tickstep.estimators.times import format_time
+from tickstep.engine.tick_router import TickRouter
+from tickstep.estimators.registry import check_decides, runner_for
 from tickstep.limits import Limits
 from tickstep.problems import Problem, quoted
+from tickstep.runtime.times import format_time
 from tickstep.store.connection import Unavailable
 from tickstep.store.nodes import Nodes
 from tickstep.store.records import NotFound, Record, Unreadable, View, new_token
 from tickstep.store.storage import Storage
+from tickstep.validation import listed
 
 T = TypeVar("T")
 
@@ -68,7 +68,7 @@ class Engine:
 
     async def create(self, name: str, config: object) -> tuple[View, bool]:
         """The estimator, and whether it is new."""
-        runner = Runner(config, self.limits)
+        runner = runner_for(config, self.limits)
         while True:
             try:
                 existing = await self._loader.load(name)
@@ -146,6 +146,7 @@ class Engine:
 
     async def decide(self, name: str, question: object) -> dict[str, Any]:
         loaded = await self._loader.current(name)
+        check_decides(loaded.runner.kind)
         return {"step": loaded.document["step"]} | loaded.runner.decide(loaded.record.state, question)
 
     async def history(

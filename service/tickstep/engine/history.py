@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tickstep.estimators.kind import LATE, RECORDED, Batch, Steps
-from tickstep.estimators.running import Runner
-from tickstep.estimators.times import format_times
-from tickstep.estimators.traces import trace_columns
+from tickstep.runtime.kind import LATE, RECORDED, Batch, Steps
+from tickstep.runtime.runner import Runner
+from tickstep.runtime.times import format_times
+from tickstep.runtime.traces import trace_columns
 from tickstep.store.storage import Ring
 
 _HEAD = struct.Struct("<qq")

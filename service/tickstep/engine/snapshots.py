@@ -9,14 +9,15 @@ from pydantic import Field
 
 from tickstep.bodies import fingerprint
 from tickstep.engine.history import ring_of, unpack_rows
-from tickstep.engine.loading import Loaded
-from tickstep.estimators.explaining import validated
-from tickstep.estimators.kind import Model
-from tickstep.estimators.running import Runner
-from tickstep.estimators.times import format_time, read_times
+from tickstep.engine.loader import Loaded
+from tickstep.estimators.registry import runner_for
 from tickstep.limits import Limits
 from tickstep.problems import BadDatum, Invalid
+from tickstep.runtime.kind import Model
+from tickstep.runtime.runner import Runner
+from tickstep.runtime.times import format_time, read_times
 from tickstep.store.records import FORMAT
+from tickstep.validation import validated
 
 Count = Annotated[int, Field(ge=0, lt=2**53)]
 
@@ -66,7 +67,7 @@ def read_snapshot(body: Any, limits: Limits) -> Contents:
     if len(snapshot.sources) > limits.max_sources:
         raise Invalid(f"sources: {len(snapshot.sources):,} entries; {limits.past('max_sources')}")
     try:
-        runner = Runner(snapshot.config, limits)
+        runner = runner_for(snapshot.config, limits)
     except Invalid as problem:
         raise Invalid(f"config: {problem.detail}") from None
     state = runner.layout.from_json(snapshot.state)

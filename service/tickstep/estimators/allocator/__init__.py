@@ -9,7 +9,7 @@ from tickstep.estimators.allocator.models import (
     LiveOrder,
     ReplayedOrder,
 )
-from tickstep.estimators.kind import Example, Kind
+from tickstep.runtime.kind import Example, Kind
 
 _REBATES = {"A": 0.02, "B": 0.04, "C": 0.06}
 _LIVE = {"sent": {"A": 200, "B": 300, "C": 500}, "filled": {"A": 200, "B": 120, "C": 0}, "price": 41.5}

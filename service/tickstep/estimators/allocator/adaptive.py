@@ -16,8 +16,8 @@ from tickstep.estimators.allocator.depth import DEPTH, carry_over, depth_prior, 
 from tickstep.estimators.allocator.ledger import Records, book, fill, is_full, read_live, trace_parts
 from tickstep.estimators.allocator.order_sizes import learn_size, relative_size
 from tickstep.estimators.allocator.presence import PRESENCE, chance_present, learn_presence, presence_prior
-from tickstep.estimators.allocator.splitting import Flags, normalise, split
-from tickstep.estimators.kind import Floats
+from tickstep.estimators.allocator.quantities import Flags, normalise, split
+from tickstep.runtime.kind import Floats
 
 BELIEFS = np.dtype([("presence", PRESENCE), ("depth", DEPTH)])
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from tickstep.estimators.allocator import adaptive, depth, ledger, order_sizes, paper, presence
 from tickstep.estimators.allocator.models import AllocatorConfig, AllocatorQuestion, LiveOrder, ReplayedOrder
-from tickstep.estimators.allocator.splitting import NO_LOT, Flags, split
-from tickstep.estimators.kind import Batch, Estimator, Floats, State, Steps, TraceColumn
+from tickstep.estimators.allocator.quantities import NO_LOT, Flags, split
 from tickstep.problems import BadDatum, Invalid, quoted
+from tickstep.runtime.kind import Batch, Estimator, Floats, State, Steps, TraceColumn
 
 # The columns of a batch, in the order that the kernels take them.
 Orders = tuple[Floats, Floats, Floats, Floats, Floats]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import inlined, kernel
-from tickstep.estimators.kind import Floats
+from tickstep.runtime.kind import Floats
 
 Records = NDArray[Any]
 

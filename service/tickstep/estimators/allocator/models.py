@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, Field, model_validator
 
 from tickstep.approximation.schedules import Schedule
-from tickstep.estimators.kind import Config, Datum, Model
 from tickstep.problems import quoted
+from tickstep.runtime.kind import Config, Datum, Model
 
 NonNegative = Annotated[float, Field(ge=0)]
 

@@ -12,8 +12,8 @@ import numpy as np
 from tickstep.approximation.compiling import kernel
 from tickstep.approximation.schedules import step_size
 from tickstep.estimators.allocator.ledger import Records, book, fill, is_full, or_zero, read_live, trace_parts
-from tickstep.estimators.allocator.splitting import Flags, normalise, split
-from tickstep.estimators.kind import Floats
+from tickstep.estimators.allocator.quantities import Flags, normalise, split
+from tickstep.runtime.kind import Floats
 
 ITERATE = np.dtype([("share", np.float64)])
 

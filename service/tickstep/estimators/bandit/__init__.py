@@ -5,7 +5,7 @@ from tickstep.estimators.bandit.config import BanditConfig
 from tickstep.estimators.bandit.messages import BanditDecision, BanditEstimate, BanditQuestion
 from tickstep.estimators.bandit.paper import PaperBandit
 from tickstep.estimators.bandit.rounds import Bandit
-from tickstep.estimators.kind import Example, Kind
+from tickstep.runtime.kind import Example, Kind
 
 __all__ = ["KIND"]
 

@@ -20,8 +20,8 @@ from tickstep.estimators.bandit.regimes import (
     overall_bell,
 )
 from tickstep.estimators.bandit.rounds import ALL_TAKEN, Bandit, Columns, columns_of, play
-from tickstep.estimators.kind import Batch, Floats, State, Steps
 from tickstep.problems import Invalid
+from tickstep.runtime.kind import Batch, Floats, State, Steps
 
 # The rate of jumps starts as if so many had been seen in so many steps. A higher one finds a change sooner,
 # and spends more on checking arms that have not changed.

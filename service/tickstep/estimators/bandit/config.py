@@ -14,8 +14,8 @@ from pydantic import (
 )
 
 from tickstep.approximation.schedules import Schedule
-from tickstep.estimators.kind import Config, Seed
 from tickstep.problems import quoted
+from tickstep.runtime.kind import Config, Seed
 
 ArmName = Annotated[str, Field(min_length=1, max_length=64)]
 

@@ -11,7 +11,7 @@ from tickstep.approximation.compiling import kernel
 from tickstep.approximation.schedules import step_size
 from tickstep.estimators.bandit.config import BanditConfig
 from tickstep.estimators.bandit.rounds import ALL_TAKEN, Bandit, Columns, columns_of, play
-from tickstep.estimators.kind import Batch, Floats, State, Steps
+from tickstep.runtime.kind import Batch, Floats, State, Steps
 
 
 class PaperBandit(Bandit):

@@ -10,8 +10,8 @@ from tickstep.approximation.compiling import inlined, kernel
 from tickstep.approximation.draws import uniform
 from tickstep.estimators.bandit.config import BanditConfig
 from tickstep.estimators.bandit.messages import BanditFeedback, BanditQuestion, BanditReplay
-from tickstep.estimators.kind import Batch, Estimator, Floats, Integers, State, TraceColumn
 from tickstep.problems import BadDatum, Invalid, quoted
+from tickstep.runtime.kind import Batch, Estimator, Floats, Integers, State, TraceColumn
 
 PROGRESS = np.dtype([("steps", "i8"), ("draws", "i8")])  # `draws` is the position in the seed's stream
 

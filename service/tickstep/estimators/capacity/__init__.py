@@ -4,7 +4,7 @@ from tickstep.estimators.capacity.adaptive import AdaptiveCapacity
 from tickstep.estimators.capacity.models import CapacityConfig, CapacityEstimate
 from tickstep.estimators.capacity.paper import PaperCapacity
 from tickstep.estimators.capacity.project import Project
-from tickstep.estimators.kind import Example, Kind
+from tickstep.runtime.kind import Example, Kind
 
 __all__ = ["KIND"]
 

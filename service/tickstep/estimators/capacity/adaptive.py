@@ -13,8 +13,8 @@ from scipy.special import stdtrit
 
 from tickstep.approximation.compiling import inlined, kernel
 from tickstep.estimators.capacity.project import CAPACITY, PRODUCTIVITY, Project
-from tickstep.estimators.kind import Floats, State
 from tickstep.problems import Invalid
+from tickstep.runtime.kind import Floats, State
 
 # From half this many blocks to this many are in use. Fewer are longer, so they bear longer dependence, and
 # give a wider and less steady interval.

@@ -5,8 +5,8 @@ from typing import Literal
 from pydantic import Field
 
 from tickstep.approximation.schedules import Schedule
-from tickstep.estimators.kind import Datum, Model
-from tickstep.estimators.tuning import ConfigWithPaper
+from tickstep.runtime.kind import Datum, Model
+from tickstep.runtime.paper_defaults import ConfigWithPaper
 
 _PAPER = {"schedule": Schedule(gain=5.0), "start": 0.0}
 

@@ -11,7 +11,7 @@ from tickstep.approximation.compiling import inlined, kernel
 from tickstep.approximation.schedules import step_size
 from tickstep.estimators.capacity.models import CapacityConfig
 from tickstep.estimators.capacity.project import CAPACITY, PRODUCTIVITY, Project
-from tickstep.estimators.kind import Floats, State
+from tickstep.runtime.kind import Floats, State
 
 
 class PaperCapacity(Project):

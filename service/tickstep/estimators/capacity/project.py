@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from tickstep.estimators.capacity.models import CapacityConfig, Productivity
-from tickstep.estimators.kind import Batch, Estimator, Floats, State, Steps, TraceColumn
 from tickstep.problems import Invalid
+from tickstep.runtime.kind import Batch, Estimator, Floats, State, Steps, TraceColumn
 
 PRODUCTIVITY, CAPACITY = 0, 1  # the columns of the trace
 

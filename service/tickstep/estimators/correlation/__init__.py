@@ -3,7 +3,7 @@
 from tickstep.estimators.correlation.config import CorrelationConfig
 from tickstep.estimators.correlation.messages import CorrelationEstimate
 from tickstep.estimators.correlation.search import Search
-from tickstep.estimators.kind import Example, Kind
+from tickstep.runtime.kind import Example, Kind
 
 __all__ = ["KIND"]
 

@@ -6,8 +6,8 @@ from pydantic import Field
 
 from tickstep.approximation.schedules import Schedule
 from tickstep.estimators.correlation.messages import Spots
-from tickstep.estimators.kind import Seed
-from tickstep.estimators.tuning import ConfigWithPaper
+from tickstep.runtime.kind import Seed
+from tickstep.runtime.paper_defaults import ConfigWithPaper
 
 _PAPER = {"draws": "halton", "draws_per_quote": 1, "schedule": Schedule(gain=8.0), "start": 0.0}
 

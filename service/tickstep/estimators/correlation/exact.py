@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import ndtr, owens_t
 
-from tickstep.estimators.kind import Floats
+from tickstep.runtime.kind import Floats
 
 # The formula divides by √(1 − ρ²). This moves a price by less than 1e-7 of a spot.
 _SHORT_OF_ONE = 1 - 2.0**-52

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tickstep.estimators.kind import Datum, Model
+from tickstep.runtime.kind import Datum, Model
 
 Spots = Annotated[list[Annotated[float, Field(gt=0)]], Field(min_length=2, max_length=2)]
 

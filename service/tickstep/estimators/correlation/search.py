@@ -13,8 +13,8 @@ from tickstep.estimators.correlation.contract import Contract, price_at_end, sen
 from tickstep.estimators.correlation.messages import Quote
 from tickstep.estimators.correlation.paper import take_quote as take_as_printed
 from tickstep.estimators.correlation.points import SEQUENCES, Draws
-from tickstep.estimators.kind import Batch, Estimator, Floats, State, Steps, TraceColumn
 from tickstep.problems import BadDatum, Invalid, quoted
+from tickstep.runtime.kind import Batch, Estimator, Floats, State, Steps, TraceColumn
 
 # A quote pins the correlation down if a unit of it moves the price by this share of the larger spot.
 _LEAST_SENSITIVITY = 0.01

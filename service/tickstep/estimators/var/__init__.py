@@ -1,9 +1,9 @@
 """Value-at-Risk and CVaR of a series of losses, of a price, or of a book of positions."""
 
-from tickstep.estimators.kind import Example, Kind
 from tickstep.estimators.var.config import VarConfig
+from tickstep.estimators.var.estimator import Tracker
 from tickstep.estimators.var.messages import BookTick, Loss, Pnl, Price, Tick, Trade, VarEstimate
-from tickstep.estimators.var.tracker import Tracker
+from tickstep.runtime.kind import Example, Kind
 
 # Long enough for a first estimate, so that the kernels behind an estimate are reached too.
 _LOSSES = [round(0.003 * ((7 * day) % 11 - 5), 3) for day in range(24)]

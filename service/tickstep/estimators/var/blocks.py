@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from tickstep.approximation.compiling import inlined, kernel
-from tickstep.estimators.kind import State
 from tickstep.estimators.var.method import Records
+from tickstep.runtime.kind import State
 
 # More blocks leave out fewer losses; fewer blocks are longer, so they bear longer dependence.
 BLOCKS = 64

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import inlined, kernel
-from tickstep.estimators.kind import EMPTY, LATE, RECORDED, Batch, Floats, Integers, State
 from tickstep.estimators.var.clock import CLOSES_AFTER, CLOSES_BEFORE, IS_LATE, IS_TRADE, RESUMES, TAKES_LOSS
 from tickstep.estimators.var.method import CVAR, LOSS, VAR, Records
+from tickstep.runtime.kind import EMPTY, LATE, RECORDED, Batch, Floats, Integers, State
 
 # More moves judge a change of mix better; each adds a number per symbol to every commit.
 _MOST_MOVES, _FEWEST_MOVES, _MOVE_VALUES = 64, 16, 4096

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tickstep.approximation.compiling import kernel
-from tickstep.estimators.kind import Batch, Integers, State
 from tickstep.estimators.var.method import Records
+from tickstep.runtime.kind import Batch, Integers, State
 
 # What a row means for the valuation, as flags.
 IS_TRADE = 1

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from tickstep.approximation.schedules import Schedule
-from tickstep.estimators.kind import Config
+from tickstep.runtime.kind import Config
 
 Symbol = Annotated[str, Field(min_length=1)]
 Amount = Annotated[float, Field(ge=-1e30, le=1e30)]

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from tickstep.approximation.compiling import inlined, kernel
-from tickstep.estimators.kind import Floats, State
 from tickstep.estimators.var import volatility
+from tickstep.estimators.var.first_guess import FIRST_LOSSES, logistic_tail
 from tickstep.estimators.var.method import CVAR, LOSS, VAR, Records
-from tickstep.estimators.var.opening import FIRST_LOSSES, logistic_tail
 from tickstep.estimators.var.volatility import learn
+from tickstep.runtime.kind import Floats, State
 
 # How many breaches the opening guess is worth: it steadies the start, and slows the fit of an odd shape.
 _PRIOR = 4.0

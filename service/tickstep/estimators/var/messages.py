@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
-from tickstep.estimators.kind import Datum
+from tickstep.runtime.kind import Datum
 
 Interval = Annotated[list[float], Field(min_length=2, max_length=2)]
 

@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from tickstep.estimators.kind import Floats, State
+from tickstep.runtime.kind import Floats, State
 
 Records = NDArray[Any]
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from tickstep.approximation.compiling import kernel
 from tickstep.approximation.schedules import Schedule, step_size
-from tickstep.estimators.kind import Floats, State
 from tickstep.estimators.var.method import CVAR, LOSS, VAR, Records
+from tickstep.runtime.kind import Floats, State
 
 _PAPER = np.dtype([("count", "i8"), ("var", "f8"), ("cvar", "f8")])
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import kernel
-from tickstep.estimators.kind import EMPTY, LATE, RECORDED, Floats, Integers, State
 from tickstep.estimators.var.clock import CLOSES_AFTER, CLOSES_BEFORE, IS_LATE, TAKES_LOSS
 from tickstep.estimators.var.method import LOSS, Records
 from tickstep.problems import BadDatum, quoted
+from tickstep.runtime.kind import EMPTY, LATE, RECORDED, Floats, Integers, State
 
 # The ratio of two valid prices can overflow.
 _LARGEST_RATIO = 1e30

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from tickstep.approximation.compiling import inlined, kernel
-from tickstep.estimators.kind import Floats, State
 from tickstep.estimators.var import blocks as block_sums
 from tickstep.estimators.var.blocks import BLOCKS, add, clear, merge_pairs
+from tickstep.estimators.var.first_guess import FIRST_LOSSES, TIE, center_and_scale, logistic_tail
 from tickstep.estimators.var.method import CVAR, LOSS, VAR, Records
-from tickstep.estimators.var.opening import FIRST_LOSSES, TIE, center_and_scale, logistic_tail
+from tickstep.runtime.kind import Floats, State
 
 # How many tail losses the opening guess is worth: it steadies the start, and slows the escape from a bad one.
 _PRIOR = 2.0

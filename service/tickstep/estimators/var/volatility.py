@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from tickstep.approximation.compiling import inlined, kernel
-from tickstep.estimators.kind import Floats, State
+from tickstep.estimators.var.first_guess import FIRST_LOSSES, center_and_scale
 from tickstep.estimators.var.method import Records
-from tickstep.estimators.var.opening import FIRST_LOSSES, center_and_scale
+from tickstep.runtime.kind import Floats, State
 
 # Speeds from a few losses to a few thousand. The data choose among them.
 _GAUGE_RATES = (0.3, 0.1, 0.03, 0.005, 0.0005)

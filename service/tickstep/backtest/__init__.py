@@ -1,0 +1,1 @@
+"""A VaR tracker run over past data, beside two usual methods."""

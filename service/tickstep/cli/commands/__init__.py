@@ -1,0 +1,1 @@
+"""One module per command. Each is a thin shell over the library."""

@@ -1,0 +1,32 @@
+"""`tickstep feed`"""
+
+from typing import Annotated
+
+from tickstep.cli import options
+from tickstep.cli.remote import Name, Url, connected
+from tickstep.cli.terminal import summary
+from tickstep.files.questions import Answers
+
+
+def feed(
+    name: Name,
+    file: options.File,
+    url: Url = None,
+    column: options.Column = None,
+    different: Annotated[
+        bool,
+        options.option("--different", "It is other data, though it is like or overlaps a file that was fed."),
+    ] = False,
+    time_column: options.TimeColumn = None,
+    symbol: options.Symbol = None,
+    sheet: options.Sheet = None,
+    dates: options.DateOrder = None,
+    decimal: options.DecimalMark = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Post a file's data. A new NAME becomes a 99% VaR tracker of prices. Nothing is counted twice."""
+    answers = Answers(column, time_column, symbol, sheet, dates, decimal, encoding)
+    with connected(url) as client:
+        from tickstep.files.feed import Feeding
+
+        print(summary(Feeding(client, name, file, answers).run(is_different=different)))

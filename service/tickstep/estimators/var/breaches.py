@@ -1,0 +1,127 @@
+"""The running backtest: each loss against the VaR that stood before it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tickstep.approximation.compiling import kernel
+from tickstep.estimators.var.method import LOSS, VAR, Records
+from tickstep.runtime.kind import Floats, Integers, State
+
+# Basel's zones: the probability that a correct VaR has at most this many breaches in the window.
+_WINDOW = 250
+_YELLOW_FROM, _RED_FROM = 0.95, 0.9999
+_LIGHTS = ("green", "yellow", "red")
+_BITS_PER_WORD = 50  # so that a word survives any JSON reader
+
+_BACKTEST = np.dtype(
+    [
+        ("count", "i8"),
+        ("breaches", "i8"),
+        ("repeats", "i8"),  # breaches straight after a breach
+        ("first_breached", "i8"),
+        ("last_breached", "i8"),
+        ("recent_breaches", "i8"),
+        ("pinball_sum", "f8"),
+    ]
+)
+
+
+def start() -> State:
+    return {
+        "backtest": np.zeros(1, _BACKTEST),
+        "breach_bits": np.zeros(_WINDOW // _BITS_PER_WORD, np.int64),  # a ring, one bit per loss
+    }
+
+
+def advance(level: float, state: State, trace: Floats) -> None:
+    _advance(level, state["backtest"], state["breach_bits"], trace)
+
+
+def report(level: float, state: State) -> dict[str, Any]:
+    count, breaches, kupiec_p, christoffersen_p, pinball, zone = _report(level, state["backtest"])
+    return {
+        "count": count,
+        "breaches": breaches,
+        "expected": count * (1 - level),
+        "kupiec_p": kupiec_p if count else None,
+        "christoffersen_p": christoffersen_p if count else None,
+        "pinball": pinball if count else None,
+        "traffic_light": _LIGHTS[zone],
+    }
+
+
+def is_sound(state: State) -> bool:
+    tally = state["backtest"][0]
+    bits_set = sum(word.bit_count() for word in state["breach_bits"].tolist())
+    return bool(0 <= tally["repeats"] <= tally["breaches"] <= tally["count"]) and bool(
+        tally["recent_breaches"] == bits_set
+    )
+
+
+@kernel
+def _advance(level: float, backtest: Records, breach_bits: Integers, trace: Floats) -> None:
+    tally = backtest[0]
+    word, bit = divmod(tally["count"] % _WINDOW, _BITS_PER_WORD)
+    for row in range(len(trace)):
+        excess = trace[row, LOSS] - trace[row, VAR]
+        if math.isnan(excess):
+            continue
+        breached = int(excess > 0)
+        if tally["count"] == 0:
+            tally["first_breached"] = breached
+        tally["count"] += 1
+        tally["pinball_sum"] += max(level * excess, (level - 1) * excess)
+        if breached:
+            tally["breaches"] += 1
+            tally["repeats"] += tally["last_breached"]
+        tally["last_breached"] = breached
+        if breached != (breach_bits[word] >> bit) & 1:
+            breach_bits[word] ^= 1 << bit
+            tally["recent_breaches"] += 1 if breached else -1
+        bit += 1
+        if bit == _BITS_PER_WORD:
+            word, bit = (word + 1) % (_WINDOW // _BITS_PER_WORD), 0
+
+
+@kernel
+def _best_log_likelihood(breaches: int, count: int) -> float:
+    """Of independent breaches, at the rate observed."""
+    if not 0 < breaches < count:
+        return 0.0
+    return breaches * math.log(breaches / count) + (count - breaches) * math.log1p(-breaches / count)
+
+
+@kernel
+def _zone(level: float, breaches: int, count: int) -> int:
+    # In a short window even no breach at all is likelier than 95%.
+    if breaches == 0:
+        return 0
+    log_mass = count * math.log(level)
+    log_odds = math.log1p(-level) - math.log(level)
+    at_most = math.exp(log_mass)
+    for fewer in range(min(breaches, count)):
+        log_mass += log_odds + math.log((count - fewer) / (fewer + 1))
+        at_most += math.exp(log_mass)
+    return int(at_most >= _YELLOW_FROM) + int(at_most >= _RED_FROM)
+
+
+@kernel
+def _report(level: float, backtest: Records) -> tuple[int, int, float, float, float, int]:
+    tally = backtest[0]
+    count, breaches, repeats = tally["count"], tally["breaches"], tally["repeats"]
+    claimed = breaches * math.log1p(-level) + (count - breaches) * math.log(level)
+    coverage = max(2 * (_best_log_likelihood(breaches, count) - claimed), 0.0)
+
+    # Among the count − 1 pairs of neighbours: those that start with a breach, and those that end with one.
+    starting, ending = breaches - tally["last_breached"], breaches - tally["first_breached"]
+    after_breach = _best_log_likelihood(repeats, starting)
+    after_calm = _best_log_likelihood(ending - repeats, count - 1 - starting)
+    independence = max(2 * (after_breach + after_calm - _best_log_likelihood(ending, count - 1)), 0.0)
+
+    # The tails of χ² with one degree of freedom, and with two.
+    kupiec_p = math.erfc(math.sqrt(coverage / 2))
+    christoffersen_p = math.exp(-(coverage + independence) / 2)
+    zone = _zone(level, tally["recent_breaches"], min(count, _WINDOW))
+    return count, breaches, kupiec_p, christoffersen_p, tally["pinball_sum"] / max(count, 1), zone

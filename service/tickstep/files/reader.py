@@ -1,0 +1,247 @@
+"""The one reader: a file's bytes in, an estimator's data out, with a note of every choice made."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from tickstep.files.formats.detection import read_grid
+from tickstep.files.formats.grid import Grid, Mask, as_text, mask
+from tickstep.files.formats.truncation import skip_cut_lines
+from tickstep.files.layout.cells import look_of
+from tickstep.files.layout.data_rows import MEANT_AS_DATE, Sieve
+from tickstep.files.layout.field_columns import Choice, Slot, choose_columns
+from tickstep.files.layout.stacked_tables import keep_one_table, refuse_other_header
+from tickstep.files.numerals import read_numbers
+from tickstep.files.questions import PRICES, Answers, Ceilings, Field, Unclear, Wanted
+from tickstep.files.table import Table
+from tickstep.files.times.time_of_day import read_clock
+from tickstep.files.times.timestamps import NO_TIME, Times, read_times
+from tickstep.files.vocabulary import words
+from tickstep.problems import Invalid, quoted
+from tickstep.validation import listed
+
+Values = dict[Slot, NDArray[Any]]
+Faults = dict[tuple[str, str], Mask]
+
+_NO_ANSWERS = Answers()
+_NO_CEILINGS = Ceilings()
+_MOST_NAMED = 8
+
+
+def read_table(
+    content: bytes, wanted: Wanted = PRICES, answers: Answers = _NO_ANSWERS, ceilings: Ceilings = _NO_CEILINGS
+) -> Table:
+    """Raises `Unclear` if an answer is needed, and `Invalid`, with the line, if the file is bad."""
+    try:
+        grid = read_grid(content, answers, ceilings)
+        if not len(grid.lines) or not grid.columns:
+            raise Invalid("the file has no rows of data")
+        table = _read(grid, wanted, answers)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise Invalid(f"the file could not be read: {quoted(str(error))}") from None
+    ceilings.rows.check(len(table), "rows")
+    return table
+
+
+def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
+    choice = choose_columns(grid, wanted, answers)
+    grid.notes.insert(0, _chosen(choice))
+    sieve = Sieve(grid)
+    values, faults = _numbers(grid, choice, answers)
+    label_columns = {slot[0]: column for slot, column in choice.slots.items() if slot not in values}
+    has_number = np.logical_or.reduce([~np.isnan(column) for column in values.values()])
+    is_sound = has_number & ~np.logical_or.reduce(list(faults.values()))
+    times = _times(grid, choice, answers, has_number, faults)
+    time_column = choice.time or choice.clock
+    if times is not None:
+        is_sound &= times != NO_TIME
+    sieve.skip_furniture(
+        is_sound, time_column, [choice.slots[slot] for slot in values], [*label_columns.values()]
+    )
+    refuse_other_header(grid, sieve, [*choice.slots.values()])
+    used = [*choice.slots.values(), *filter(None, (choice.time, choice.clock, choice.symbol))]
+    skip_cut_lines(grid, sieve, is_sound, used, choice.slots.get(("price", None)))
+
+    texts = {field: as_text(grid.columns[column]) for field, column in label_columns.items()}
+    if choice.symbol and (
+        "symbol" in wanted.names or list(choice.slots) == [("price", None)] or answers.symbol
+    ):
+        symbols = sieve.keep_symbols(choice.symbol, wanted.names.get("symbol", ()), answers.symbol)
+        texts |= {"symbol": symbols} if "symbol" in texts else {}
+    sieve.refuse_first(faults)
+    labels = {}
+    for field, cells in texts.items():
+        labels[field], values[field, None] = _coded(cells, wanted.names.get(field, ()))
+
+    is_wide = any(field == "price" and name is not None for field, name in values)
+    form_of_row = _forms_of_rows(choice.forms, values, is_wide)
+    sieve.skip(form_of_row < 0, "with no value")
+    if not sieve.kept.any():
+        raise Invalid(f"no row has a value in {listed(choice.slots.values())}")
+    if not choice.symbol:
+        is_stacked = (
+            times is not None
+            and choice.time is not None
+            and keep_one_table(grid, sieve, times, choice.time, answers.symbol)
+        )
+        if answers.symbol is not None and not is_stacked:
+            raise Invalid(f"the symbol {quoted(answers.symbol)} was asked for, but no column has symbols")
+    rows = _oldest_first(grid, times, np.flatnonzero(sieve.kept), is_dated=choice.time is not None)
+    values = {slot: column[rows] for slot, column in values.items()}
+    if is_wide:
+        rows, values, labels["symbol"] = _as_ticks(rows, values)
+    if "symbol" in labels:
+        _note_absent_symbols(grid, wanted, used, labels["symbol"], values["symbol", None])
+    return Table(
+        values=values,
+        labels=labels,
+        times=times[rows] if times is not None and choice.time else None,
+        forms=choice.forms,
+        form_of_row=form_of_row[rows],
+        lines=grid.lines[rows],
+        unit=grid.unit,
+        skipped=sieve.skipped,
+        notes=[*grid.notes, sieve.summary()],
+    )
+
+
+def _note_absent_symbols(
+    grid: Grid, wanted: Wanted, used: list[str], labels: list[str], codes: NDArray[np.int64]
+) -> None:
+    present = {labels[code] for code in np.flatnonzero(np.bincount(codes + 1)[1:])}
+    if present and (absent := [name for name in wanted.names.get("symbol", ()) if name not in present]):
+        sought = {word for name in absent for word in words(name)[:1]}
+        alike = [name for name in grid.columns if name not in used and sought & set(words(name))]
+        grid.notes.append(
+            f"The file has no price for {listed(absent)}. A book keeps a symbol's last price, and has no "
+            "loss until each has one."
+            + (f" To have {listed(alike)} read, name it as the symbol." * bool(alike))
+        )
+
+
+def _chosen(choice: Choice) -> str:
+    parts = [
+        f"{field if name is None else f'{field}[{quoted(name)}]'} from {quoted(column)}"
+        for (field, name), column in choice.slots.items()
+    ]
+    parts[_MOST_NAMED:] = [f"{len(parts) - _MOST_NAMED:,} more"] if len(parts) > _MOST_NAMED else []
+    if choice.time:
+        parts.append(
+            f"time from {quoted(choice.time)}" + (f" and {quoted(choice.clock)}" if choice.clock else "")
+        )
+    return f"Took {', '.join(parts)}."
+
+
+def _numbers(grid: Grid, choice: Choice, answers: Answers) -> tuple[Values, Faults]:
+    label_fields = {field.name for form in choice.forms for field in form if field.shape == "label"}
+    values: Values = {}
+    faults: Faults = {}
+    for slot, column in choice.slots.items():
+        if slot[0] not in label_fields:
+            values[slot], faults[column, "a number"] = read_numbers(grid, column, answers.decimal)
+    for name in {field.name for form in choice.forms for field in form if field.shape == "list"}:
+        gaps = {slot: np.isnan(column) for slot, column in values.items() if slot[0] == name}
+        for slot, is_gap in gaps.items():
+            faults[choice.slots[slot], "a number"] |= is_gap & ~np.logical_and.reduce(list(gaps.values()))
+    return values, faults
+
+
+def _times(grid: Grid, choice: Choice, answers: Answers, has_number: Mask, faults: Faults) -> Times | None:
+    """With no date, the time of day, which only tells the order."""
+    times = clock = None
+    if choice.clock:
+        clock = read_clock(grid, choice.clock)
+    if choice.time:
+        times = read_times(grid, choice.time, answers.dates)
+        is_bad = times == NO_TIME
+        if is_bad[has_number].all() and has_number.any():
+            row = int(has_number.argmax())
+            got = f"expected a time in {quoted(choice.time)}, got {quoted(grid.text(choice.time, row))}"
+            others = [name for name in grid.columns if "date" in map(look_of, grid.sample(name)[:1])]
+            raise Unclear(
+                f"{grid.place(row)}: {got}", "time_column", [*(set(others) - {choice.time}), "none"]
+            )
+        # A row such as `2024-01-31;12.5` among commas has no value, but it is no holiday.
+        is_suspect = is_bad & ~has_number
+        is_suspect[is_suspect] = mask(
+            as_text(grid.columns[choice.time].filter(is_suspect)).str.contains(MEANT_AS_DATE)
+        )
+        faults[choice.time, "a time"] = (is_bad & has_number) | is_suspect
+    if clock is None or choice.clock is None:
+        return times
+    faults[choice.clock, "a time of day"] = (clock == NO_TIME) & has_number
+    if times is None:
+        return clock
+    is_known = (times != NO_TIME) & (clock != NO_TIME)
+    times[is_known] += clock[is_known]
+    return np.where(is_known, times, NO_TIME)
+
+
+def _coded(cells: pl.Series, known: tuple[str, ...]) -> tuple[list[str], NDArray[np.int64]]:
+    """Each distinct label, in the estimator's letter case, and each row's index among them."""
+    found = cells.filter(cells != "").unique(maintain_order=True).to_list()
+    spelt = {name.casefold(): name for name in known}
+    labels = [each if each in known else spelt.get(each.casefold(), each) for each in found]
+    indexes = cells.cast(pl.Enum(found), strict=False).to_physical().cast(pl.Int64).fill_null(-1)
+    return labels, np.array(indexes.to_numpy(), np.int64)
+
+
+def _forms_of_rows(forms: Sequence[Sequence[Field]], values: Values, is_wide: bool) -> NDArray[np.int8]:
+    """The first form that each row fills, or -1. What is no part of that form is blanked."""
+    count = len(next(iter(values.values())))
+    given: dict[str, Mask] = {}
+    for (field, _), column in values.items():
+        given[field] = given.get(field, False) | (
+            ~np.isnan(column) if column.dtype.kind == "f" else column >= 0
+        )
+    if is_wide:
+        given["symbol"] = given["price"]
+    chosen = np.full(count, -1, np.int8)
+    for index, form in enumerate(forms):
+        # A pool or position may be left out, so only a form that has nothing else needs one of them.
+        single = [given[name] for name, shape, required, _ in form if required and shape != "per_name"]
+        several = [given[name] for name, _, required, _ in form if required]
+        fills = np.logical_and.reduce(single) if single else np.logical_or.reduce(several)
+        chosen[fills & (chosen < 0)] = index
+    for (field, _), column in values.items():
+        foreign = [index for index, form in enumerate(forms) if all(each.name != field for each in form)]
+        if foreign:
+            column[np.isin(chosen, foreign)] = np.nan if column.dtype.kind == "f" else -1
+    return chosen
+
+
+def _oldest_first(
+    grid: Grid, times: Times | None, rows: NDArray[np.intp], *, is_dated: bool
+) -> NDArray[np.intp]:
+    if not is_dated:
+        grid.notes.append("No column has dates, so the data has no times.")
+    if times is None:
+        grid.notes[-1] = "There is no time column: the rows are taken in file order, as oldest first."
+        return rows
+    kept = times[rows]
+    rises, falls = np.count_nonzero(kept[1:] > kept[:-1]), np.count_nonzero(kept[1:] < kept[:-1])
+    if falls > rises:
+        rows, kept = rows[::-1], kept[::-1]
+        grid.notes.append("The file is newest first, and was turned round.")
+    if rises and falls and is_dated:
+        first = rows[1:][kept[1:] < kept[:-1]][0]
+        grid.notes.append(f"The rows are not in order of time ({grid.place(first)}), and were sorted.")
+        rows = rows[np.argsort(kept, kind="stable")]
+    if len(rows) > 1 and not rises and not falls:
+        grid.notes.append("Every row has the same time: they are taken in file order, as oldest first.")
+    elif repeats := np.count_nonzero(np.diff(times[rows]) == 0):
+        grid.notes.append(f"Rows with the same time as the row before, which all count: {repeats:,}.")
+    return rows
+
+
+def _as_ticks(rows: NDArray[np.intp], values: Values) -> tuple[NDArray[np.intp], Values, list[str]]:
+    """A column of prices for each symbol, as one tick for each price."""
+    prices = {name: column for (field, name), column in values.items() if field == "price" and name}
+    if len(prices) < len(values):
+        raise Invalid("a file with a column of prices for each symbol cannot hold trades too")
+    side_by_side = np.column_stack(list(prices.values()))
+    at, symbols = np.nonzero(~np.isnan(side_by_side))
+    return rows[at], {("price", None): side_by_side[at, symbols], ("symbol", None): symbols}, list(prices)

@@ -1,0 +1,218 @@
+"""Knowing a file again by its data, whatever its name, folder or layout.
+
+An estimator stores only each source's name and next offset, so the name carries the evidence:
+
+    file:START-END:WHOLE:HEAD:TAIL:LAST:TIME[:SYMBOLS]
+
+The source's row 0 is the file's datum START. WHOLE is a hash of the data before END, and HEAD and TAIL
+of the first and last few of those. LAST and TIME are the last one's hash and time. SYMBOLS has a hash of each
+symbol, if there are few. A file that has grown goes on under a new source, so that each feed can check
+every datum that was fed before.
+"""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tickstep.files.table import Table
+
+_NAME = re.compile(
+    r"file:(\d{1,12})-(\d{1,12}):(\w{16}):(\w{8}):(\w{8}):(\w{8}):(-?\d{1,19})?(?::((?:\w{8})+))?"
+)
+_MOST_SYMBOLS = 16  # what a source's name has room for
+# Two files that share so many data at an end are not alike by chance.
+_END_ROWS = 32
+# Sources never expire. Past this many, a file gets a new one only when it has grown by a quarter.
+_MANY_SOURCES = 200
+
+
+class Part(NamedTuple):
+    """The data up to `end` go under this source, whose offset 0 is datum `start`."""
+
+    source: str
+    start: int
+    end: int
+
+
+class Plan(NamedTuple):
+    seen: int  # how many of the file's first data the estimator has
+    unchecked: int  # how many of those no hash vouches for
+    backdated: int  # how many of the rest are older than the end of another file
+    tied: int  # how many of the rest have the time at which another file of their symbol ended
+    parts: list[Part]
+
+
+class Changed(Exception):
+    """The file begins or ends like one that was fed, with so many data, but does not hold all of those."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+
+class Overlapping(Exception):
+    """These rows are not known to have been fed, but are no later than `until`, where another file ended."""
+
+    def __init__(self, rows: NDArray[np.intp], until: int) -> None:
+        self.rows = rows
+        self.until = until
+
+
+class _Fed(NamedTuple):
+    source: str
+    start: int
+    end: int
+    reached: int
+    whole: str
+    head: str
+    tail: str
+    last: str
+    time: int | None
+    symbols: list[str]  # empty if they are not known
+
+
+def source_of(table: Table, start: int = 0) -> str:
+    end = len(table)
+    time = "" if table.times is None else table.times[-1]
+    hashes = f"{_digest(table, 0, end)}:{_head(table, end)}:{_tail(table, end)}:{_tail(table, end, 1)}"
+    symbols = sorted(_rows_by_symbol(table))
+    listing = f":{''.join(symbols)}" if 0 < len(symbols) <= _MOST_SYMBOLS else ""
+    return f"file:{start}-{end}:{hashes}:{time}{listing}"
+
+
+def plan_feed(table: Table, sources: Mapping[str, int], *, is_different: bool = False) -> Plan:
+    """What is left to post to an estimator with those sources.
+
+    Raises `Changed` or `Overlapping`, unless `is_different`.
+    """
+    count = len(table)
+    fed = [
+        _Fed(
+            source,
+            int(match[1]),
+            int(match[2]),
+            int(match[1]) + offset,
+            match[3],
+            match[4],
+            match[5],
+            match[6],
+            _time(match[7]),
+            re.findall(r"\w{8}", match[8] or ""),
+        )
+        for source, offset in sources.items()
+        if (match := _NAME.fullmatch(source))
+    ]
+    fed.sort(key=lambda each: (each.reached, each.end), reverse=True)
+    alike = [each for each in fed if each.head == _head(table, min(each.end, count))]
+    same = next(
+        (each for each in alike if each.end <= count and each.whole == _digest(table, 0, each.end)), None
+    )
+    seen = 0 if same is None else min(same.reached, count)
+    unchecked = 0 if same is None else max(seen - same.end, 0)
+    if seen < count and not is_different:
+        for each in alike:
+            if same is None or each.start >= seen:  # what comes next was fed in another version
+                raise Changed(each.reached)
+        overlap, earlier = max(((_overlap(table, each), each.end) for each in fed), default=(0, 0))
+        if overlap > seen:
+            if overlap >= earlier:  # it ends alike and starts no later, so it was edited
+                raise Changed(earlier)
+            same, seen, unchecked = None, overlap, overlap - (_END_ROWS if overlap >= _END_ROWS else 1)
+
+    parts = []
+    first = seen
+    if same is not None:
+        is_stretched = len(sources) >= _MANY_SOURCES and count < 1.25 * same.end
+        end = count if is_stretched else same.end
+        if first < end:
+            parts.append(Part(same.source, same.start, end))
+            first = end
+    if first < count:
+        parts.append(Part(source_of(table, first), first, count))
+    if table.times is None or seen == count:
+        return Plan(seen, unchecked, 0, 0, parts)
+
+    # An interrupted feed of this same data names a time that it never reached.
+    others = [
+        each
+        for each in fed
+        if not (seen < each.end <= count and each in alike and each.whole == _digest(table, 0, each.end))
+    ]
+    times, ends = table.times[seen:], _ends(table, others)[seen:]
+    if (times < ends).any() and not is_different:
+        rows = np.flatnonzero(times <= ends)
+        raise Overlapping(seen + rows, int(ends[rows].max()))
+    backdated = np.count_nonzero(times < _latest(others))
+    return Plan(seen, unchecked, int(backdated), int(np.count_nonzero(times == ends)), parts)
+
+
+def _ends(table: Table, fed: list[_Fed]) -> NDArray[np.int64]:
+    """For each datum, the time at which the files that may hold its symbol ended."""
+    ends = np.full(len(table), _latest(fed))
+    if any(each.symbols for each in fed):
+        for symbol, rows in _rows_by_symbol(table).items():
+            ends[rows] = _latest([each for each in fed if not each.symbols or symbol in each.symbols])
+    return ends
+
+
+def _latest(fed: list[_Fed]) -> int:
+    return max((each.time for each in fed if each.time is not None), default=-(2**63))
+
+
+def _rows_by_symbol(table: Table) -> dict[str, NDArray[np.intp]]:
+    """By the symbol's hash. A book's trades count as one more symbol. Empty if a price has no symbol."""
+    codes = table.values.get(("symbol", None), np.full(len(table), -1))
+    prices = table.values.get(("price", None))
+    is_book = "symbol" in table.labels or any(field == "positions" for field, _ in table.values)
+    if not is_book or (prices is not None and not np.isnan(prices[codes < 0]).all()):
+        return {}
+    labels = [*table.labels.get("symbol", ()), ""]
+    order = np.argsort(codes.astype(np.int16), kind="stable")
+    found: dict[str, NDArray[np.intp]] = {}
+    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+        symbol = hashlib.sha256(labels[codes[rows[0]]].encode()).hexdigest()[:8]
+        found[symbol] = np.concatenate([found[symbol], rows]) if symbol in found else rows
+    return found
+
+
+def _time(text: str | None) -> int | None:
+    return int(text) if text and abs(int(text)) < 2**63 else None
+
+
+def _overlap(table: Table, fed: _Fed) -> int:
+    """A download of "the last year" starts later each day. This finds where the earlier one ended."""
+    if table.times is None or fed.time is None or fed.reached != fed.end:
+        return 0
+    low, high = np.searchsorted(table.times, [fed.time, fed.time + 1]).tolist()
+    if low < high < _END_ROWS:
+        # One datum is evidence only if no two share a time: the next tick may well equal the last.
+        is_evidence = bool((np.diff(table.times[:1000]) > 0).all())
+        if low and "symbol" in table.labels:  # a book's closes share their time, but not their symbol
+            is_evidence |= len(set(table.values["symbol", None][low:high])) == high - low
+        return high if is_evidence and fed.last == _tail(table, high, 1) else 0
+    ends = range(max(low + 1, _END_ROWS), min(high, low + 1000) + 1)
+    return next((end for end in ends if fed.tail == _tail(table, end)), 0)
+
+
+def _head(table: Table, end: int) -> str:
+    return _digest(table, 0, min(end, _END_ROWS))[:8]
+
+
+def _tail(table: Table, end: int, count: int = _END_ROWS) -> str:
+    return _digest(table, max(end - count, 0), end)[:8]
+
+
+def _digest(table: Table, start: int, end: int) -> str:
+    """Of the data alone: not of the order of columns, nor of a column that is empty within these rows."""
+    digest = hashlib.sha256(b"" if table.times is None else table.times[start:end].tobytes())
+    for slot in sorted(table.values, key=repr):
+        values = table.values[slot][start:end]
+        if (labels := table.labels.get(slot[0])) is not None:
+            codes = [int.from_bytes(hashlib.sha256(label.encode()).digest()[:6]) for label in labels]
+            values = np.array([*codes, np.nan])[values]
+        if not (is_absent := np.isnan(values)).all():
+            digest.update(repr(slot).encode() + np.where(is_absent, np.inf, values + 0.0).tobytes())
+    return digest.hexdigest()[:16]

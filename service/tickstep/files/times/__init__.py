@@ -1,0 +1,1 @@
+"""From a file's dates and times to nanoseconds."""

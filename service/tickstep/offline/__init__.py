@@ -1,0 +1,1 @@
+"""Estimators over arrays and data frames, with no server."""

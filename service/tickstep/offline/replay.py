@@ -1,0 +1,50 @@
+"""Any kind over arrays or a data frame, with no server."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from tickstep.estimators.registry import runner_for
+from tickstep.limits import Limits
+from tickstep.offline.arrays import as_body, plain
+from tickstep.runtime.kind import Kind
+from tickstep.runtime.traces import trace_columns
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What the service would hold after the same data."""
+
+    config: dict[str, Any]
+    step: int
+    estimate: dict[str, Any] | None
+    trace: dict[str, Any]
+    """One entry per datum: what the estimator said before it saw it, and what happened. NaN is null."""
+    state: dict[str, Any]
+    """As in a snapshot."""
+    warnings: list[str]
+    """What the service would say of the config."""
+
+
+def replay(config: Mapping[str, Any], data: Any, *, kind: Kind | None = None) -> Replay:
+    """Run `config` over `data` and get the same bits as from the service.
+
+    `data` is a dict of columns, a pandas or polars data frame, a list of data, or, where a datum is a
+    single number, one array. In a frame, the column `available.A` is `available["A"]`, and a pandas
+    index of times is `time`. Bad input raises a ValueError that names the row and the field. `kind` is a
+    result of `define_kind`, to try it before it is installed.
+
+    >>> replay({"kind": "var", "level": 0.95}, {"loss": losses}).estimate["var"]
+    """
+    runner = runner_for(plain(config), Limits(), kind=kind)
+    batch = runner.reader.read(as_body(data, runner.estimator.forms), time.time_ns() // 10**6 * 10**6)
+    advance = runner.advance(runner.layout.start, batch)
+    return Replay(
+        config=runner.config,
+        step=len(batch.times) - advance.late,
+        estimate=advance.estimate,
+        trace=trace_columns(runner.estimator.trace, advance.steps.trace),
+        state=runner.layout.to_json(advance.state),
+        warnings=runner.warnings,
+    )

@@ -1,0 +1,1 @@
+"""The service's processes: the supervisor, its workers and their start-up."""

@@ -1,0 +1,194 @@
+"""Nothing is lost or counted twice when things break, and the service says so while they are broken."""
+
+import contextlib
+import json
+import signal
+from socket import SO_RCVBUF, SOL_SOCKET
+
+import pytest
+from websockets.exceptions import ConnectionClosed
+
+import tickstep
+from tests.processes import RedisServer, Server, wait_for
+from tests.service.calling import PAPER, VAR, Api, losses, problem
+from tests.service.faults import EMBEDDED_FAULTS, CuttingProxy, run_faults, stalled_subscriber
+
+
+def test_each_fault_under_load_on_the_embedded_server(tmp_path):
+    assert run_faults(tmp_path, [*EMBEDDED_FAULTS, "kill Redis"], seed=1, is_embedded=True) > 100
+
+
+def test_each_fault_of_the_connection_under_load_on_an_outside_redis(tmp_path):
+    faults = ["cut a reply", "kill Redis", "cut a reply", "fill Redis", "cut a reply", "cut a reply"]
+    assert run_faults(tmp_path, faults, seed=2, is_embedded=False) > 100
+
+
+@pytest.fixture(scope="module")
+def deployment(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("outside")
+    with (
+        RedisServer(folder) as outside,
+        CuttingProxy(outside.port) as proxy,
+        Server(folder, "--redis", proxy.url) as server,
+    ):
+        yield server, outside, proxy
+
+
+@pytest.fixture
+def api(deployment, name):
+    wait_for(lambda: deployment[0].http.get("/readyz").is_success)
+    return Api([deployment[0]], name)
+
+
+def is_away(reply):
+    return reply.status_code == 503 and reply.headers["retry-after"] == "1"
+
+
+def test_a_lost_reply_is_a_503_whose_retry_is_a_duplicate(deployment, api):
+    api.create()
+    deployment[2].arm()
+    assert is_away(api.post({"loss": 1}, key="k"))
+    assert api.take({"loss": 1}, key="k").items() >= {"step": 1, "duplicate": True}.items()
+
+
+@pytest.mark.parametrize("how", ["dead", "hung"])
+def test_while_redis_is_away_the_answer_is_503_and_then_all_goes_on(deployment, api, how):
+    server, outside, _ = deployment
+    api.create(VAR | {"symbol": api.name}).take({"price": 1})
+    with api.events() as events:
+        assert next(events)["id"] == "1"
+        outside.kill() if how == "dead" else outside.process.send_signal(signal.SIGSTOP)
+        assert is_away(api.post({"price": 2}, key="k"))
+        assert is_away(api.ticks({"symbol": api.name, "price": 2}))
+        assert all(is_away(server.http.get(path)) for path in (api.path, "/readyz"))
+        assert server.http.get("/healthz").status_code == 200
+        outside.start() if how == "dead" else outside.process.send_signal(signal.SIGCONT)
+        wait_for(lambda: api.post({"price": 2}, key="k").is_success)
+        assert (next(events)["id"], api.step) == ("2", 2)
+
+
+def test_a_full_redis_applies_nothing_and_can_still_be_read_and_emptied(deployment, api):
+    client = deployment[1].client
+    api.create().take(losses(3))
+    before = api.get(), api.get("/history")
+    client.config_set("maxmemory", 1)
+    try:
+        assert "out of memory" in problem(api.post(losses(3), key="k"), 503)
+        assert is_away(api.http.put(f"{api.path}/snapshot?replace=true", json=api.get("/snapshot")))
+        assert (api.get(), api.get("/history")) == before
+        assert api.http.delete(api.path).status_code == 204
+    finally:
+        client.config_set("maxmemory", 0)
+
+
+def test_after_a_503_no_later_frame_applies_and_the_socket_closes(deployment, api):
+    api.create(PAPER)
+    data = losses(6000)
+    deployment[2].arm()
+    with api.socket() as socket:
+        replies = []
+
+        def send_and_read_all():
+            with contextlib.suppress(ConnectionClosed):
+                for datum in data:
+                    socket.send("data", data=datum)
+            replies.extend(iter(socket.receive, None))
+
+        with pytest.raises(ConnectionClosed):
+            send_and_read_all()
+        assert socket.connection.close_code == 1013
+    assert {reply.get("status") for reply in replies} == {503}
+    # Only the commit whose reply was cut is there.
+    assert 0 < api.step < len(data)
+    assert api.state == tickstep.replay(PAPER, data[: api.step]).state
+
+
+def test_a_subscriber_that_stops_reading_delays_nobody_and_skips_to_the_latest(deployment, api):
+    # Documents so large that a few fill every buffer on the way.
+    arms = [f"{number:064}" for number in range(1000)]
+    api.create({"kind": "bandit", "method": "paper", "arms": arms, "history": 0})
+    with stalled_subscriber(deployment[0], api.name) as stalled, api.socket() as reading:
+        reading.ask("subscribe")
+        for step in range(1, 121):
+            api.take({"arm": arms[0], "reward": 0.5})
+            assert reading.receive()["step"] == step
+        stalled.setsockopt(SOL_SOCKET, SO_RCVBUF, 2**22)
+        steps = []
+        with stalled.makefile("rb") as lines:
+            while steps[-1:] != [120]:
+                if (line := lines.readline()).startswith(b"id: "):
+                    steps.append(int(line[4:]))
+    assert steps == sorted(set(steps))
+    assert len(steps) < 100
+
+
+def test_a_newer_format_is_refused_and_never_overwritten(deployment, api):
+    client, key = deployment[1].client, f"tickstep:{{{api.name}}}:record"
+    api.create().take(losses(3))
+    snapshot = api.get("/snapshot")
+    client.hset(key, "format", 2)
+    stored = client.hgetall(key)
+    attempts = [
+        api.post({"loss": 1}),
+        api.http.get(api.path),
+        api.http.put(api.path, json=VAR),
+        api.http.put(f"{api.path}/snapshot?replace=true", json=snapshot),
+        api.http.delete(api.path),
+    ]
+    assert all("newer" in problem(reply, 409) for reply in attempts)
+    assert client.hgetall(key) == stored
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda client, key: client.set(key, "not a hash"),
+        lambda client, key: client.hset(key, mapping={"version": "x", "document": "{"}),
+        lambda client, key: client.hset(key, mapping={"version": "x", "config": json.dumps([])}),
+        lambda client, key: client.hdel(key, "format"),
+    ],
+)
+def test_a_damaged_estimator_breaks_neither_the_list_nor_ticks_and_can_be_restored(deployment, api, damage):
+    sound, broken = (api.named(suffix).create(VAR | {"symbol": api.name}) for suffix in ("-sound", "-broken"))
+    snapshot = broken.get("/snapshot")
+    damage(deployment[1].client, f"tickstep:{{{broken.name}}}:record")
+    page = api.http.get("/v1/estimators", params={"prefix": api.name}).json()
+    assert ([each["name"] for each in page["estimators"]], list(page["unreadable"])) == (
+        [sound.name],
+        [broken.name],
+    )
+    reply = api.ticks({"symbol": api.name, "price": 1}).json()
+    assert reply["moved"] == {sound.name: 1}
+    assert "damaged" in reply["refused"][broken.name]["detail"]
+    assert api.http.put(f"{broken.path}/snapshot?replace=true", json=snapshot).status_code == 200
+    assert api.ticks({"symbol": api.name, "price": 1}).json()["moved"] == {sound.name: 2, broken.name: 1}
+
+
+def test_a_flipped_bit_in_a_state_is_never_computed_on(deployment, api):
+    client, key = deployment[1].client, f"tickstep:{{{api.name}}}:record"
+    api.create().take(losses(30))
+    state = client.hget(key, "state")
+    client.hset(key, mapping={"version": "x", "state": bytes([state[0] ^ 1]) + state[1:]})
+    assert "checksum" in problem(api.post({"loss": 1}), 409)
+    assert api.http.delete(api.path).status_code == 204
+
+
+def test_keys_end_after_100_000_newer_ones_or_an_hour(deployment, api):
+    client, queue = deployment[1].client, f"tickstep:{{{api.name}}}:key-queue"
+
+    def is_remembered(key):
+        return client.hexists(f"tickstep:{{{api.name}}}:keys", key)
+
+    api.create().take({"loss": 1}, key="first")
+    now = int(client.lindex(queue, 0).split()[0])
+    client.rpush(queue, *(f"{now} filler-{number}" for number in range(99_998)))
+    api.take({"loss": 1}, key="the 99,999th newer")
+    assert is_remembered("first")
+    api.take({"loss": 1}, key="the 100,000th newer")
+    assert (is_remembered("first"), client.llen(queue)) == (False, 100_000)
+
+    client.delete(queue)
+    client.rpush(queue, f"{now - 3700} the 99,999th newer", f"{now - 3400} the 100,000th newer")
+    api.take({"loss": 1}, key="latest")
+    assert (is_remembered("the 99,999th newer"), is_remembered("the 100,000th newer")) == (False, True)
+    assert 0 < client.ttl(queue) <= 3600

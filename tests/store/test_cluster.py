@@ -1,0 +1,80 @@
+"""Several services on a Redis Cluster, while it changes under them."""
+
+import signal
+
+import pytest
+
+from tests.processes import Server, wait_for
+from tests.service.calling import Api, losses, problem
+from tests.service.cluster import Cluster
+from tests.service.faults import Load
+
+
+@pytest.fixture(scope="module")
+def deployment(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cluster")
+    with (
+        Cluster(folder) as cluster,
+        Server(folder / "first", "--redis", cluster.nodes[0].url, "--wait-replicas", 1) as first,
+        Server(folder / "second", "--redis", cluster.nodes[1].url, "--wait-replicas", 1) as second,
+    ):
+        yield cluster, [first, second]
+
+
+def test_nothing_is_lost_while_slots_migrate(deployment, name):
+    cluster, servers = deployment
+    with Load(servers, name) as load:
+        for tag in (f"{name}-shared", f"{name}-ticks", "catalog"):
+            load.wait_for_progress()
+            cluster.migrate(tag, between_stages=load.wait_for_progress)
+        load.wait_for_progress()
+        assert load.check() > 100
+
+
+def test_nothing_acknowledged_is_lost_in_a_failover(deployment, name):
+    cluster, servers = deployment
+    with Load(servers, name) as load:
+        for tag in (f"{name}-shared", "catalog"):
+            load.wait_for_progress()
+            old = cluster.primary_of(tag)
+            heir = cluster.replica_of(old)
+            old.kill()
+            wait_for(lambda heir=heir: heir.command("ROLE")[0] == b"master")
+            # Until the old primary is back as a replica, there is none to wait for.
+            old.start()
+            cluster.wait_until_whole()
+            assert cluster.primary_of(tag) is heir
+        load.wait_for_progress()
+        assert load.check() > 100
+
+
+def test_neither_a_post_nor_its_repeat_is_acknowledged_before_a_replica_has_it(deployment, name):
+    cluster, servers = deployment
+    cluster.wait_until_whole()
+    api = Api(servers, name).create()
+    replica = cluster.replica_of(cluster.primary_of(name))
+    replica.process.send_signal(signal.SIGSTOP)
+    try:
+        for _ in servers:
+            assert "0 of the 1 replicas" in problem(api.post(losses(2), key="k"), 503)
+    finally:
+        replica.process.send_signal(signal.SIGCONT)
+    wait_for(lambda: api.post(losses(2), key="k").is_success)
+    assert api.step == 2
+
+
+def test_a_service_that_waits_for_no_replica_goes_on_without_the_node_it_was_given(
+    deployment, name, tmp_path
+):
+    cluster, _ = deployment
+    cluster.wait_until_whole()
+    seed = cluster.primary_of(name)
+    with Server(tmp_path, "--redis", seed.url) as server:
+        api = Api([server], name).create()
+        with api.events() as events:
+            api.take(losses(1))
+            wait_for(lambda: seed.command("SET", f"{{{name}}}mark", 1) and seed.command("WAIT", 1, 500))
+            seed.kill()
+            wait_for(lambda: api.post(losses(1, 1), key="k").is_success)
+            assert next(event for event in events if event["id"] == "2")["data"] == api.get()
+        wait_for(lambda: server.http.get("/readyz").is_success)
