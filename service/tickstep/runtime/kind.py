@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation
 
+from tickstep.approximation.schedules import Schedule
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
@@ -102,9 +104,9 @@ class Estimator(ABC):
 
     draws_per_datum: int = 0
 
-    averaging_rate: float | None = MIXING
+    averaging_rate: float = MIXING
     """The innovations' averages converge like n^−rate: 1/2 for mixing data. It decides which `schedule` in
-    a config gets a warning. None where the default exponent rests on another theorem, and gets none."""
+    a config gets a warning."""
 
     @abstractmethod
     def start(self) -> State:
@@ -121,6 +123,10 @@ class Estimator(ABC):
     def decide(self, state: State, question: Any) -> dict[str, Any]:
         """Answer an instance of the kind's `question`, or raise `Invalid`. Changes nothing."""
         raise NotImplementedError
+
+    def schedule_warnings(self, schedule: Schedule) -> list[str]:
+        """Why no theorem covers the config's schedule, if none does."""
+        return schedule.warnings(self.averaging_rate)
 
     def check_state(self, state: State) -> None:  # noqa: B027
         """Raise `Invalid` if a state from outside would make a kernel index out of bounds or loop."""

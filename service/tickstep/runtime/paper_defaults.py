@@ -1,5 +1,6 @@
-"""The part of a config that only the printed recursion takes."""
+"""The part of a config that only the printed recursions take."""
 
+from abc import abstractmethod
 from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
@@ -17,20 +18,26 @@ def with_defaults(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, 
 
 
 class ConfigWithPaper(Config):
-    """A subclass has the fields `method`, `schedule` and `start`. Only `paper` takes the last two."""
+    """A subclass has the fields `method`, `schedule` and `start`. Only `paper_methods` take the last two."""
 
-    papers_choices: ClassVar[dict[str, Any]]
+    paper_methods: ClassVar[tuple[str, ...]] = ("paper",)
+    tuning_refusal: ClassVar[str] = '{field} needs "method": "paper"; "{method}" sets its own'
+
+    @classmethod
+    @abstractmethod
+    def paper_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """What one of `paper_methods` takes for each field left out. `given` is not yet validated."""
 
     @model_validator(mode="before")
     @classmethod
-    def _fill_in_the_papers_choices(cls, given: Any) -> Any:
-        is_paper = isinstance(given, dict) and given.get("method") == "paper"
-        return with_defaults(given, cls.papers_choices) if is_paper else given
+    def _fill_in_the_paper_defaults(cls, given: Any) -> Any:
+        is_paper = isinstance(given, dict) and given.get("method") in cls.paper_methods
+        return with_defaults(given, cls.paper_defaults(given)) if is_paper else given
 
     @model_validator(mode="after")
     def _only_paper_takes_tuning(self) -> Self:
         fields = dict(self)
         for field in ("schedule", "start"):
-            if fields[field] is not None and fields["method"] != "paper":
-                raise ValueError(f'{field} needs "method": "paper"; "{fields["method"]}" sets its own')
+            if fields[field] is not None and fields["method"] not in self.paper_methods:
+                raise ValueError(self.tuning_refusal.format(field=field, method=fields["method"]))
         return self

@@ -9,7 +9,7 @@ from tickstep.approximation.schedules import Schedule
 from tickstep.limits import Limits
 from tickstep.problems import BadDatum, Invalid, quoted
 from tickstep.runtime.batches import Reader, select
-from tickstep.runtime.kind import LATE, MIXING, Batch, Kind, Steps
+from tickstep.runtime.kind import LATE, Batch, Kind, Steps
 from tickstep.runtime.state_layout import StateLayout
 from tickstep.validation import path, validated
 
@@ -40,7 +40,8 @@ class Runner:
         self.history_rows = settings.history
         self.estimator = self.kind.build(settings)
         self.trace_width = sum(column.width for column in self.estimator.trace)
-        self.warnings = self._schedule_warnings(getattr(settings, "schedule", None))
+        schedule = getattr(settings, "schedule", None)
+        self.warnings = self.estimator.schedule_warnings(schedule) if isinstance(schedule, Schedule) else []
         self._limits = limits
         self._most_names = max(map(len, self.estimator.names.values()), default=1)
         if not is_stored:
@@ -49,16 +50,6 @@ class Runner:
                 raise Invalid(f"{draws:,} simulated draws for each datum; {limits.past('max_draws')}")
         self.reader = Reader(self.estimator.forms, self.estimator.names, limits)
         self.layout = StateLayout(self.estimator.start())
-
-    def _schedule_warnings(self, schedule: object) -> list[str]:
-        if not isinstance(schedule, Schedule):
-            return []
-        rate = self.estimator.averaging_rate
-        if rate is None:
-            untuned: Any = validated(self.kind.config, self.config | {"schedule": None})
-            if schedule.exponent == untuned.schedule.exponent:
-                return []
-        return schedule.warnings(rate or MIXING)
 
     def _check_history(self) -> None:
         rows, limits = self.history_rows, self._limits

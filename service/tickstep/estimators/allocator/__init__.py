@@ -1,8 +1,8 @@
 """The split of an order across dark pools that earns the most rebate, learnt from fills alone."""
 
+from tickstep.estimators.allocator.config import AllocatorConfig
 from tickstep.estimators.allocator.estimator import build
-from tickstep.estimators.allocator.models import (
-    AllocatorConfig,
+from tickstep.estimators.allocator.messages import (
     AllocatorDecision,
     AllocatorEstimate,
     AllocatorQuestion,

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from tickstep.estimators.allocator import adaptive, depth, ledger, order_sizes, paper, presence
-from tickstep.estimators.allocator.models import AllocatorConfig, AllocatorQuestion, LiveOrder, ReplayedOrder
+from tickstep.estimators.allocator.config import AllocatorConfig
+from tickstep.estimators.allocator.messages import AllocatorQuestion, LiveOrder, ReplayedOrder
 from tickstep.estimators.allocator.quantities import NO_LOT, Flags, split
 from tickstep.problems import BadDatum, Invalid, quoted
 from tickstep.runtime.kind import Batch, Estimator, Floats, State, Steps, TraceColumn

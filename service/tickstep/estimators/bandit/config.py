@@ -2,24 +2,18 @@
 
 import math
 from collections import Counter
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import (
-    Field,
-    ValidationError,
-    ValidationInfo,
-    ValidatorFunctionWrapHandler,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, ValidationError, ValidationInfo, ValidatorFunctionWrapHandler, field_validator
 
 from tickstep.approximation.schedules import Schedule
 from tickstep.problems import quoted
-from tickstep.runtime.kind import Config, Seed
+from tickstep.runtime.kind import Seed
+from tickstep.runtime.paper_defaults import ConfigWithPaper
 
 ArmName = Annotated[str, Field(min_length=1, max_length=64)]
 
-_DEFAULT_SCHEDULES = {
+DEFAULT_SCHEDULES = {
     "paper": Schedule(gain=1.0, exponent=1.0, offset=1.0),
     "penalised": Schedule(gain=0.9, exponent=0.5, offset=3.0),
 }
@@ -27,8 +21,11 @@ _DEFAULT_SCHEDULES = {
 _SUM_TOLERANCE = 1e-5
 
 
-class BanditConfig(Config):
+class BanditConfig(ConfigWithPaper):
     """Learns which arm pays most, and says how often to play each."""
+
+    paper_methods = tuple(DEFAULT_SCHEDULES)
+    tuning_refusal = '{field} goes with method "paper" or "penalised", not "{method}"'
 
     kind: Literal["bandit"] = Field(description="The kind of estimator.", examples=["bandit"])
     arms: list[ArmName] = Field(
@@ -46,7 +43,6 @@ class BanditConfig(Config):
     seed: Seed = Field(0, description="Selects the draws of replay data that bring none.", examples=[7])
     schedule: Schedule | None = Field(
         None,
-        validate_default=True,
         description="`paper` and `penalised` only: the steps γₙ, without unit, the first below 1. By default "
         "1/(n + 1) for `paper` and 0.9/√(n + 3) for `penalised`. What is left out comes from that default, "
         "except that a `gain` without an `offset` has offset 0.",
@@ -54,11 +50,20 @@ class BanditConfig(Config):
     )
     start: dict[str, float] | float | None = Field(
         None,
-        validate_default=True,
         description="`paper` and `penalised` only: every arm's first probability, above 0 and summing to 1. "
         "A single number is the first arm's, and the others share the rest. Even by default.",
         examples=[{"momentum": 0.7, "carry": 0.3}, 0.7],
     )
+
+    @classmethod
+    def paper_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
+        schedule, arms = DEFAULT_SCHEDULES[given["method"]], given.get("arms")
+        # An offset softens the gain that it comes with, so it does not carry over to another.
+        if isinstance(given.get("schedule"), dict) and "gain" in given["schedule"]:
+            schedule = schedule.model_copy(update={"offset": 0.0})
+        are_names = isinstance(arms, list) and all(isinstance(arm, str) for arm in arms)
+        even = dict.fromkeys(arms, 1 / len(arms)) if arms and are_names else None
+        return {"schedule": schedule, "start": even}
 
     @field_validator("arms")
     @classmethod
@@ -70,13 +75,9 @@ class BanditConfig(Config):
 
     @field_validator("schedule")
     @classmethod
-    def _complete_schedule(cls, given: Schedule | None, info: ValidationInfo) -> Schedule | None:
-        default = _DEFAULT_SCHEDULES.get(info.data.get("method", ""))
-        if default is None or given is None:
-            return given or default
-        # An offset softens the gain that it comes with, so it does not carry over to another.
-        base = default.model_dump() | ({"offset": 0.0} if "gain" in given.model_fields_set else {})
-        schedule = Schedule(**base | given.model_dump(exclude_unset=True))
+    def _check_first_step(cls, schedule: Schedule | None, info: ValidationInfo) -> Schedule | None:
+        if schedule is None or info.data.get("method") not in cls.paper_methods:
+            return schedule
         first_step = schedule.gain / (1 + schedule.offset) ** schedule.exponent
         if first_step >= 1:
             raise ValueError(
@@ -95,26 +96,17 @@ class BanditConfig(Config):
 
     @field_validator("start")
     @classmethod
-    def _complete_start(
+    def _check_start(
         cls, given: dict[str, float] | float | None, info: ValidationInfo
     ) -> dict[str, float] | float | None:
         arms = info.data.get("arms")
-        if arms is None or info.data.get("method") not in _DEFAULT_SCHEDULES:
+        if given is None or arms is None or info.data.get("method") not in cls.paper_methods:
             return given
-        if given is None:
-            return dict.fromkeys(arms, 1 / len(arms))
         if isinstance(given, dict):
             _check_probabilities(given, arms)
         elif not 0 < given < 1:
             raise ValueError(f"expected a probability above 0 and below 1, got {quoted(given)}")
         return given
-
-    @model_validator(mode="after")
-    def _adaptive_takes_no_tuning(self) -> Self:
-        for field in ("schedule", "start"):
-            if self.method == "adaptive" and getattr(self, field) is not None:
-                raise ValueError(f'{field} goes with method "paper" or "penalised", not "adaptive"')
-        return self
 
     def first_probabilities(self) -> list[float]:
         """In the order of `arms`."""

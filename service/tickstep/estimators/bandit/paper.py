@@ -8,8 +8,8 @@ import math
 from typing import Any
 
 from tickstep.approximation.compiling import kernel
-from tickstep.approximation.schedules import step_size
-from tickstep.estimators.bandit.config import BanditConfig
+from tickstep.approximation.schedules import Schedule, step_size
+from tickstep.estimators.bandit.config import DEFAULT_SCHEDULES, BanditConfig
 from tickstep.estimators.bandit.rounds import ALL_TAKEN, Bandit, Columns, columns_of, play
 from tickstep.runtime.kind import Batch, Floats, State, Steps
 
@@ -19,8 +19,12 @@ class PaperBandit(Bandit):
         super().__init__(config)
         assert config.schedule is not None
         self._settings = (config.schedule.terms(), config.method == "penalised", config.seed)
-        if config.method == "penalised":
-            self.averaging_rate = None  # its slower steps rest on Lamberton and Pagès's own theorem
+
+    def schedule_warnings(self, schedule: Schedule) -> list[str]:
+        # The penalised form's slower steps rest on Lamberton and Pagès's own theorem.
+        if self.config.method == "penalised" and schedule.exponent == DEFAULT_SCHEDULES["penalised"].exponent:
+            return []
+        return super().schedule_warnings(schedule)
 
     def advance(self, state: State, batch: Batch) -> Steps:
         trace = self.blank_trace(batch)

@@ -9,7 +9,7 @@ from typing import Any
 
 from tickstep.approximation.compiling import inlined, kernel
 from tickstep.approximation.schedules import step_size
-from tickstep.estimators.capacity.models import CapacityConfig
+from tickstep.estimators.capacity.config import CapacityConfig
 from tickstep.estimators.capacity.project import CAPACITY, PRODUCTIVITY, Project
 from tickstep.runtime.kind import Floats, State
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tickstep.estimators.capacity.models import CapacityConfig, Productivity
+from tickstep.estimators.capacity.config import CapacityConfig
+from tickstep.estimators.capacity.messages import Productivity
 from tickstep.problems import Invalid
 from tickstep.runtime.kind import Batch, Estimator, Floats, State, Steps, TraceColumn
 

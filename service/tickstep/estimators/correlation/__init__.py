@@ -1,11 +1,9 @@
 """The correlation of two assets that the quote of their best-of call implies."""
 
 from tickstep.estimators.correlation.config import CorrelationConfig
+from tickstep.estimators.correlation.estimator import Search
 from tickstep.estimators.correlation.messages import CorrelationEstimate
-from tickstep.estimators.correlation.search import Search
 from tickstep.runtime.kind import Example, Kind
-
-__all__ = ["KIND"]
 
 _CONFIG = {
     "kind": "correlation",

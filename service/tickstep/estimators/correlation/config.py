@@ -1,6 +1,6 @@
 """The config of an implied correlation: the contract, and how to search."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -9,13 +9,9 @@ from tickstep.estimators.correlation.messages import Spots
 from tickstep.runtime.kind import Seed
 from tickstep.runtime.paper_defaults import ConfigWithPaper
 
-_PAPER = {"draws": "halton", "draws_per_quote": 1, "schedule": Schedule(gain=8.0), "start": 0.0}
-
 
 class CorrelationConfig(ConfigWithPaper):
     """The correlation at which Black-Scholes gives the quote of a call on the better of two assets."""
-
-    papers_choices = _PAPER
 
     kind: Literal["correlation"] = Field(description="The kind of estimator.", examples=["correlation"])
     spots: Spots = Field(
@@ -70,3 +66,7 @@ class CorrelationConfig(ConfigWithPaper):
         description="`paper` only: the first angle θ₀, in radians. The correlation is cos θ. By default 0.",
         examples=[0],
     )
+
+    @classmethod
+    def paper_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {"draws": "halton", "draws_per_quote": 1, "schedule": Schedule(gain=8.0), "start": 0.0}

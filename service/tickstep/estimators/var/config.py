@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from tickstep.approximation.schedules import Schedule
-from tickstep.runtime.kind import Config
+from tickstep.runtime.paper_defaults import ConfigWithPaper, with_defaults
 
 Symbol = Annotated[str, Field(min_length=1)]
 Amount = Annotated[float, Field(ge=-1e30, le=1e30)]
@@ -13,7 +13,7 @@ Amount = Annotated[float, Field(ge=-1e30, le=1e30)]
 Seconds = Annotated[float, Field(ge=1e-9, le=1e9)]
 
 
-class VarConfig(Config):
+class VarConfig(ConfigWithPaper):
     """A tracker of VaR and CVaR. Both are positive when money is lost."""
 
     kind: Literal["var"] = Field("var", description="The kind of estimator.", examples=["var"])
@@ -67,17 +67,16 @@ class VarConfig(Config):
         None, description="`paper` only: the first VaR θ₀, in units of the loss. By default 0.", examples=[0]
     )
 
+    @classmethod
+    def paper_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {"schedule": Schedule(), "start": 0.0}
+
     @model_validator(mode="before")
     @classmethod
-    def _fill_in_what_is_implied(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
-        implied: dict[str, Any] = {}
-        if given.get("symbol") is not None or given.get("positions") is not None:
-            implied["input"] = "price"
-        if given.get("method") == "paper":
-            implied |= {"schedule": Schedule(), "start": 0.0}
-        return given | {field: value for field, value in implied.items() if given.get(field) is None}
+    def _symbols_imply_prices(cls, given: Any) -> Any:
+        if isinstance(given, dict) and not (given.get("symbol") is None and given.get("positions") is None):
+            return with_defaults(given, {"input": "price"})
+        return given
 
     @model_validator(mode="after")
     def _refuse_contradictions(self) -> Self:
@@ -86,9 +85,6 @@ class VarConfig(Config):
         for field in ("symbol", "positions", "horizon", "max_gap"):
             if getattr(self, field) is not None and self.input != "price":
                 raise ValueError(f'{field} needs "input": "price", but input is "{self.input}"')
-        for field in ("schedule", "start"):
-            if getattr(self, field) is not None and self.method != "paper":
-                raise ValueError(f'{field} needs "method": "paper"; "{self.method}" sets its own')
         if self.positions is not None and len(self.positions) > 1 and self.horizon is None:
             raise ValueError(
                 "several positions need a horizon in seconds, since they tick at different times"

@@ -1,20 +1,15 @@
-"""A capacity estimator's config, datum and estimate."""
+"""A capacity estimator's config: the project, and the method."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
 from tickstep.approximation.schedules import Schedule
-from tickstep.runtime.kind import Datum, Model
 from tickstep.runtime.paper_defaults import ConfigWithPaper
-
-_PAPER = {"schedule": Schedule(gain=5.0), "start": 0.0}
 
 
 class CapacityConfig(ConfigWithPaper):
     """The capacity θ that maximises the long-run mean of productivity^alpha × θ^beta − cost × θ."""
-
-    papers_choices = _PAPER
 
     kind: Literal["capacity"] = Field(description="The kind of estimator.", examples=["capacity"])
     alpha: float = Field(gt=0, le=1, description="The elasticity of output to productivity.", examples=[0.8])
@@ -37,24 +32,6 @@ class CapacityConfig(ConfigWithPaper):
         examples=[0],
     )
 
-
-class Productivity(Datum):
-    """One observation of the project's productivity."""
-
-    productivity: float = Field(
-        description="In any unit. Below zero it produces nothing, and so counts as zero.", examples=[1.1]
-    )
-
-
-class CapacityEstimate(Model):
-    """The best capacity for the long run."""
-
-    capacity: float = Field(description="In the unit that `cost` is the price of.", examples=[2.36])
-    interval: list[float] | None = Field(
-        description="[low, high] around the long-run optimum, at 95%. Null with `paper`, and until two "
-        "productivities have come and one was above zero.",
-        examples=[[2.02, 2.76]],
-    )
-    below_zero: int = Field(
-        description="How many productivities were negative, and counted as zero.", examples=[0]
-    )
+    @classmethod
+    def paper_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {"schedule": Schedule(gain=5.0), "start": 0.0}
