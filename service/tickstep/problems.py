@@ -2,7 +2,10 @@
 
 import json
 from http import HTTPStatus
-from typing import Any
+from typing import Any, Literal
+
+Remedy = Literal["positions", "token", "feed"]
+"""A problem's `remedy`: a tracker with positions, a token with more rights, or `tickstep feed`."""
 
 _LONGEST_QUOTE = 80
 
@@ -32,13 +35,27 @@ class Invalid(Problem, ValueError):
         super().__init__(422, detail, **extensions)
 
 
+class BadField(Invalid):
+    """A value that cannot be taken in, for a check that pydantic may also run and then place itself."""
+
+    def __init__(self, field: str, reason: str) -> None:
+        super().__init__(f"{field}: {reason}")
+        self.reason = reason
+
+
 class BadDatum(Invalid):
     """One row that cannot be taken in. Rows count from 0, as indexes into what was sent."""
 
-    def __init__(self, row: int, reason: str) -> None:
-        super().__init__(f"row {row}: {reason}", row=int(row))
+    def __init__(self, row: int, reason: str, remedy: Remedy | None = None) -> None:
+        more = {"remedy": remedy} if remedy else {}
+        super().__init__(f"row {row}: {reason}", row=int(row), reason=reason, **more)
         self.row = int(row)
         self.reason = reason
+        self.remedy = remedy
+
+    def at_row(self, row: int) -> "BadDatum":
+        """The same fault, counted in a larger whole."""
+        return BadDatum(row, self.reason, self.remedy)
 
 
 class CannotStart(Exception):
@@ -57,3 +74,8 @@ def quoted(value: object) -> str:
     clipped = value[:_LONGEST_QUOTE] if isinstance(value, str) else value
     text = json.dumps(clipped, ensure_ascii=not plain, default=str)
     return text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…"
+
+
+def safe(text: str) -> str:
+    """A user's name, with nothing in it that a terminal would act on."""
+    return text if text.isprintable() else json.dumps(text)

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from tickstep.problems import Invalid, quoted
+from tickstep.problems import BadField, Invalid, quoted
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -37,14 +37,15 @@ def explain_faults(found: Sequence[Mapping[str, Any]], fields: Iterable[str] = (
             sentences.append(f"{place}: missing")
         else:
             if fault["type"] == "value_error":
-                reason = fault["msg"].removeprefix("Value error, ")
+                cause = fault["ctx"]["error"]
+                reason = cause.reason if isinstance(cause, BadField) else str(cause)
             elif fault["type"] in ("model_type", "dict_type"):
                 reason = f"expected an object, got {quoted(fault['input'])}"
             elif fault["type"] == "int_type" and isinstance(fault["input"], float):
                 reason = f"expected an integer, with no decimal point, got {fault['input']}"
             else:
                 reason = f"{_expectation(fault['msg'])}, got {quoted(fault['input'])}"
-            sentences.append(reason if reason.startswith(f"{place}: ") or not place else f"{place}: {reason}")
+            sentences.append(f"{place}: {reason}" if place else reason)
     return ". ".join(sentences)
 
 

@@ -4,25 +4,12 @@ import re
 import shutil
 
 import numpy as np
-import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
-from scipy import optimize, stats
+from scipy import stats
 
+from tests.experiments.panel import PANEL, volumes_frame
 from tests.processes import tickstep
-from tickstep.experiments import dark_pools
-from tickstep.experiments.volumes import read_volumes
-from tickstep.files.questions import Answers
-from tickstep.reports.page import Heading, Table
-from tickstep.simulation.pools import REBATES, pools_from_volumes, simulated_volumes
-
-STOCKS = ["<b>BNP", "ACA", "GLE", "AXA", "SAN"]
-PANEL = simulated_volumes(2000, seed=7)
-
-
-def volumes_frame():
-    times = pd.date_range("2024-03-04 09:00", periods=len(PANEL), freq="min", name="time")
-    return pd.DataFrame(PANEL, times, STOCKS)
 
 
 @pytest.fixture(scope="module")
@@ -108,41 +95,6 @@ def test_report_draws_every_plot_offline_and_names_the_flaws(run):
     assert text.count("in the paper's setting") == 5
     for words in ("Feller", "data is not available", "<i>[red]mine.csv", "<b>BNP"):
         assert words in text
-
-
-def test_without_a_file_the_volumes_are_called_simulated():
-    blocks = dark_pools.experiment(seed=0)
-    assert blocks[0] == Heading("Dark pools in shortage, on simulated volumes")
-    [table] = [block for block in blocks if isinstance(block, Table)]
-    assert max(table.rows, key=lambda row: float(row[3]))[0] == "bound: insider"
-
-
-@pytest.mark.parametrize("scale", [1, 0.01, 10], ids=["shortage", "drought", "plenty"])
-def test_best_fixed_split_solves_the_linear_programme(scale):
-    pools = pools_from_volumes(PANEL[:60], scales=scale * np.array([0.1, 0.2, 0.3, 0.2]))
-    rebates, fills = np.array(list(REBATES.values())), pools.available.size
-    # The unknowns are the four shares, and then each fill, which is at most its share of the order.
-    solution = optimize.linprog(
-        -np.append(np.zeros(4), np.tile(rebates, 60)),
-        A_ub=np.hstack([-np.kron(pools.volume[:, np.newaxis], np.eye(4)), np.eye(fills)]),
-        b_ub=np.zeros(fills),
-        A_eq=[np.append(np.ones(4), np.zeros(fills))],
-        b_eq=[1],
-        bounds=[(0, 1)] * 4 + [(0, size) for size in pools.available.ravel()],
-    )
-    shares = dark_pools.best_fixed_shares(pools)
-    assert shares.sum() == pytest.approx(1)
-    saving = np.minimum(np.outer(pools.volume, shares), pools.available) @ rebates
-    assert saving.sum() == pytest.approx(-solution.fun)
-
-
-def test_volumes_are_read_oldest_first_in_the_order_asked(tmp_path):
-    frame = volumes_frame().assign(other=1.0, venue="Paris")
-    frame.iloc[3, 1] = np.nan
-    frame[::-1].to_csv(file := tmp_path / "volumes.csv", sep=";", decimal=",")
-    volumes = read_volumes(str(file), STOCKS[::-1], Answers())
-    assert np.array_equal(volumes.panel, frame[STOCKS[::-1]].fillna(0))
-    assert "taken as zero: 1." in volumes.account
 
 
 @pytest.mark.parametrize(

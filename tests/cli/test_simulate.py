@@ -3,7 +3,6 @@
 import io
 import signal
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,10 +11,8 @@ import pytest
 
 import tickstep
 from tests.processes import wait_for
-from tickstep.problems import Invalid
-from tickstep.simulation.forms import Simulation
 from tickstep.simulation.innovations import SOURCES, Ar1
-from tickstep.simulation.pace import batch_sizes
+from tickstep_client import Client
 
 
 @pytest.fixture
@@ -154,17 +151,6 @@ def test_endless_stream_ends_on_ctrl_c_with_the_estimate(simulate, server, name)
     assert "cvar" in output
 
 
-def test_kind_that_only_the_service_has_needs_its_field_named():
-    simulation, config = Simulation(Ar1()), {"kind": "elsewhere"}
-    with pytest.raises(Invalid, match="--as"):
-        simulation.for_config(config)
-    assert np.array_equal(simulation.for_config(config, "spread")(5)["spread"], Ar1().open()(5)[:, 0])
-
-
-def test_no_step_is_given_before_its_time():
-    began, given = time.monotonic(), 0
-    for size in batch_sizes(100, largest=3, per_second=500):
-        given += size
-        assert 1 <= size <= 3
-        assert time.monotonic() - began >= (given - 1) / 500
-    assert given == 100
+def test_kind_that_only_the_service_has_names_the_flag(simulate, server, monkeypatch):
+    monkeypatch.setattr(Client, "get", lambda *_: {"config": {"kind": "theirs"}})
+    assert simulate(f"iid --to any --url {server.url}").endswith("name its datum's field with --as")

@@ -8,8 +8,8 @@ import pytest
 
 from tests.files.writing import parquet, read
 from tickstep import replay
-from tickstep.cli.file_input import wanted_by
 from tickstep.estimators.registry import kinds, runner_for
+from tickstep.files.feed import wanted_by
 from tickstep.limits import Limits
 from tickstep.problems import Invalid
 

@@ -37,7 +37,9 @@ def require(role: Role, needed: Role) -> None:
         return
     if role == Role.NOBODY:
         raise Problem(401, "a valid token is needed, as Authorization: Bearer TOKEN or in an auth frame")
-    raise Problem(403, f"this token may not do that; it takes the service's {_VARIABLES[needed]}")
+    raise Problem(
+        403, f"this token may not do that; it takes the service's {_VARIABLES[needed]}", remedy="token"
+    )
 
 
 class Access:

@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 
 import orjson
-from fastapi import APIRouter, Header, Path, Query, Request, Response
+from fastapi import APIRouter, Header, HTTPException, Path, Query, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import AfterValidator, Field
 
@@ -105,36 +105,28 @@ async def delete_estimator(service: TheService, name: Name, _: NoOptions) -> Res
     return Response(status_code=204)
 
 
-# The gate calls these three's handlers directly. They stand here to be described, and for a wrong method.
-@estimators.post("/estimators/{name}/data", **described("Data", {200: "Receipt"}))
-async def post_data(
-    service: TheService,
-    request: Request,
-    name: Name,
-    _options: Annotated[DataOptions, Query()],
-    _key: Key = None,
-) -> Response:
+# Declarations only, for OpenAPI and for the 405 of a wrong method. The gate takes these three posts before
+# FastAPI sees them, and `posts` has their code.
+@estimators.post("/estimators/{name}/data", name="post_data", **described("Data", {200: "Receipt"}))
+async def _declare_data(name: Name, _options: Annotated[DataOptions, Query()], _key: Key = None) -> Response:
     """One step per datum, all or none. The answer comes once they are in Redis."""
-    query, headers = request.scope["query_string"], dict(request.headers.raw)
-    return json_reply(await posts.post_data(service.engine, name, query, headers, request.receive))
+    raise HTTPException(404)
 
 
-@estimators.post("/ticks", **described("Ticks", {200: "TickReceipt"}))
-async def post_ticks(
-    service: TheService, request: Request, _options: Annotated[TickOptions, Query()], _key: Key = None
-) -> Response:
+@estimators.post("/ticks", name="post_ticks", **described("Ticks", {200: "TickReceipt"}))
+async def _declare_ticks(_options: Annotated[TickOptions, Query()], _key: Key = None) -> Response:
     """Sends each tick to every estimator that follows its symbol."""
-    query, headers = request.scope["query_string"], dict(request.headers.raw)
-    return json_reply(await posts.post_ticks(service.engine, query, headers, request.receive))
+    raise HTTPException(404)
 
 
 @estimators.post(
-    "/estimators/{name}/decide", **described("Question", {200: "Decision"}, is_body_required=False)
+    "/estimators/{name}/decide",
+    name="decide",
+    **described("Question", {200: "Decision"}, is_body_required=False),
 )
-async def decide(service: TheService, request: Request, name: Name) -> Response:
+async def _declare_decide(name: Name) -> Response:
     """What to do now, such as an order's split or an arm. Changes nothing."""
-    headers = dict(request.headers.raw)
-    return json_reply(await posts.post_question(service.engine, name, headers, request.receive))
+    raise HTTPException(404)
 
 
 @estimators.get("/estimators/{name}/history", **described(None, {200: "History", 304: None}, also="text/csv"))

@@ -1,18 +1,19 @@
 """Reading a user's file for a command, and putting its faults in the command line's terms."""
 
+import contextlib
 import shlex
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tickstep.cli.failure import CommandFailed
-from tickstep.cli.terminal import safe, say
-from tickstep.files.questions import Answers, Field, Unclear, Wanted
-from tickstep.problems import Problem
+from tickstep.cli.terminal import say
+from tickstep.files.questions import Answers, Unclear, Wanted
+from tickstep.problems import Problem, safe
 
 if TYPE_CHECKING:
     from tickstep.files.table import Table
-    from tickstep.runtime.kind import Estimator
 
 _MOST_CHOICES = 20
 
@@ -28,22 +29,23 @@ def read_bytes(file: str) -> bytes:
         raise CommandFailed(f"cannot read {safe(file)}: {error.strerror}") from None
 
 
-def wanted_by(estimator: "Estimator") -> Wanted:
-    from tickstep.runtime.fields import fields_of
-
-    forms = [
-        [Field(name, field.shape, field.required, field.length) for name, field in fields_of(form).items()]
-        for form in estimator.forms
-    ]
-    return Wanted(forms, estimator.names)
-
-
 def read_file(file: str, wanted: Wanted, answers: Answers, *, hint: str = "") -> "Table":
-    """Says on stderr what it chose. `hint` is added if the file's column is not the field that is wanted."""
+    """Says on stderr what it chose."""
     from tickstep.files.reader import read_table
 
-    try:
+    with explaining_faults(file, hint=hint):
         table = read_table(read_bytes(file), wanted, answers)
+    say(f"{title_of(file)}: {len(table):,} data")
+    for note in table.notes:
+        say(f"  {note}")
+    return table
+
+
+@contextlib.contextmanager
+def explaining_faults(file: str, *, hint: str = "") -> Iterator[None]:
+    """`hint` is added if the file's column is not the field that is wanted."""
+    try:
+        yield
     except Unclear as doubt:
         choices = [shlex.quote(safe(choice)) for choice in doubt.choices]
         choices[_MOST_CHOICES:] = ["…"] if len(choices) > _MOST_CHOICES else []
@@ -54,10 +56,6 @@ def read_file(file: str, wanted: Wanted, answers: Answers, *, hint: str = "") ->
         raise CommandFailed(f"{title_of(file)}: {problem.detail}") from None
     except MemoryError:
         raise CommandFailed(f"{title_of(file)} does not fit in memory; split it") from None
-    say(f"{title_of(file)}: {len(table):,} data")
-    for note in table.notes:
-        say(f"  {note}")
-    return table
 
 
 def _names_money(columns: list[str]) -> bool:

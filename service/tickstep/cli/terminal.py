@@ -1,9 +1,10 @@
 """Estimates as text for a terminal."""
 
-import json
 import sys
 from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
+
+from tickstep.problems import safe
 
 _MOST_NAMES = 8
 
@@ -64,8 +65,3 @@ def _text(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_text, value[:_MOST_NAMES]))}{', …' if len(value) > _MOST_NAMES else ''}]"
     return f"{value:.6g}" if isinstance(value, float) else safe(str(value))
-
-
-def safe(text: str) -> str:
-    """A user's name, with nothing in it that a terminal would act on."""
-    return text if text.isprintable() else json.dumps(text)

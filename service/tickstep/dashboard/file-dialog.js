@@ -56,16 +56,17 @@ function report(file, prices, { name, isNew, namesake, seen, late }) {
   show(`${isNew ? "Created" : seen < prices.rows ? "Completed" : "Already in"} ${name}`, [element("p", {}, summary), list], "Close");
 }
 
-function explained({ status, message }) {
+function explained({ status, message, problem, cause }) {
+  const remedy = (problem ?? cause?.problem)?.remedy;
   // The service would name the write token first, which reads the file but may not create the tracker.
-  if (status === 403 && message.includes("token")) {
+  if (status === 403 && remedy === "token") {
     return "Adding a file takes TICKSTEP_TOKEN. Choose “Forget token” to enter it.";
   }
-  if (message.includes('"positions"')) {
+  if (remedy === "positions") {
     const create = `tickstep create NAME '{"kind": "var", "positions": {"X": 100}}'`;
     return `${message}. In a terminal: ${create}, then tickstep feed NAME FILE. For a file of losses, give "input": "loss" in place of the positions.`;
   }
-  const lacksRemedy = status === 413 && !message.includes("tickstep feed");
+  const lacksRemedy = status === 413 && remedy !== "feed";
   return lacksRemedy ? `${message}. tickstep feed takes files of any size.` : message;
 }
 

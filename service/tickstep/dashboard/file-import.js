@@ -58,15 +58,15 @@ export async function feedTracker(fileName, { columns, rows, source }, onProgres
       if (error instanceof Unreachable) throw new Error(`${error.message}. Add the file again to send the rest.`);
       // Refused or cancelled. Part of a file would pass for all of it.
       if (isNew) await session.client.delete(name);
-      throw error instanceof Refused ? new Error(placed(error, columns, offset)) : error;
+      throw error instanceof Refused ? new Error(placed(error, columns, offset), { cause: error }) : error;
     }
   }
   return outcome;
 }
 
 /** The service counts rows within a post, which means nothing to someone looking at the file. */
-function placed({ problem: { row, detail } }, columns, offset) {
+function placed({ problem: { row, reason, detail } }, columns, offset) {
   if (row === undefined) return detail;
   const time = columns.time?.[offset + row];
-  return detail.replace(/^row \d+/, `Price number ${offset + row + 1}${typeof time === "string" ? `, of ${time}` : ""}`);
+  return `Price number ${offset + row + 1}${typeof time === "string" ? `, of ${time}` : ""}: ${reason}`;
 }

@@ -125,9 +125,7 @@ class Draft:
             receipt = self._take(submission)
             self._new_keys[key] = _kept_for_a_repeat(submission, receipt)
         except BadDatum as bad:
-            return BadDatum(
-                submission.share.row_numbers[bad.row] if submission.share else bad.row, bad.reason
-            )
+            return bad.at_row(submission.share.row_numbers[bad.row] if submission.share else bad.row)
         except Problem as problem:
             return problem.with_traceback(None)
         return receipt
@@ -149,7 +147,7 @@ class Draft:
             try:
                 advance = self._advance(select(batch, slice(skipped, None)) if skipped else batch)
             except BadDatum as bad:
-                raise BadDatum(bad.row + skipped, bad.reason) from None
+                raise bad.at_row(bad.row + skipped) from None
             receipt.has_moved = self._step > receipt.last_step
             receipt.last_step, receipt.late, trace = self._step, advance.late, advance.steps.trace
             if source is not None:

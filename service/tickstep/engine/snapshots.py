@@ -75,9 +75,9 @@ def read_snapshot(body: Any, limits: Limits) -> Contents:
         raise Invalid("checksum: the snapshot was edited or damaged after it was taken")
     runner.estimator.check_state(runner.layout.open(bytearray(state)))
     try:
-        updated_at = format_time(int(read_times([snapshot.updated_at], time.time_ns())[0]))
+        updated_at = format_time(int(read_times([snapshot.updated_at], time.time_ns(), "updated_at")[0]))
     except BadDatum as bad:
-        raise Invalid(bad.reason.replace("time", "updated_at", 1)) from None
+        raise Invalid(bad.reason) from None
     return Contents(runner, state, snapshot.step, updated_at, snapshot.sources, _read_rows(snapshot, runner))
 
 

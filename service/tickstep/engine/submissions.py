@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from tickstep.problems import Invalid, Problem, quoted
+from tickstep.problems import BadField, Invalid, Problem, quoted
 
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
 _NAME = re.compile(NAME_PATTERN)
@@ -16,7 +16,7 @@ _LONGEST_LABEL = 255
 def checked_name(name: object) -> str:
     if not isinstance(name, str) or not _NAME.fullmatch(name):
         rule = "1 to 64 of A-Z a-z 0-9 . _ -, starting with a letter or digit"
-        raise Invalid(f"name: expected {rule}, got {quoted(name)}")
+        raise BadField("name", f"expected {rule}, got {quoted(name)}")
     return name
 
 

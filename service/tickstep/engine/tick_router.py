@@ -111,7 +111,9 @@ class TickRouter:
         body = parse_json(ticks.body) if isinstance(ticks.body, bytes) else ticks.body
         count = count_data(body)
         if count > self._limits.max_data:
-            raise Invalid(f"{count:,} ticks in one request; {self._limits.past('max_data')}")
+            raise Invalid(
+                f"{count:,} ticks in one request; {self._limits.past('max_data')}", limit="max_data"
+            )
         batch = self._reader.read(body, time.time_ns())
         for row, symbol in enumerate(batch.columns["symbol"].tolist()):
             ticks.rows_by_symbol.setdefault(symbol, []).append(row)

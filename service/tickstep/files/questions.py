@@ -62,6 +62,7 @@ class Ceiling(NamedTuple):
                 413,
                 f"the file holds more than {self.most:,} {what}, the limit for an upload "
                 f"({self.variable}). `tickstep feed` takes files of any size.",
+                remedy="feed",
             )
 
 

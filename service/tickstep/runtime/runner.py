@@ -64,11 +64,16 @@ class Runner:
         """Refuse a request of `count` data before its columns are made."""
         limits = self._limits
         if count > limits.max_data:
-            raise Invalid(f"{count:,} data in one request; {limits.past('max_data')}")
+            raise Invalid(f"{count:,} data in one request; {limits.past('max_data')}", limit="max_data")
         if (values := count * self._most_names) > limits.max_data_values:
-            raise Invalid(f"{values:,} data × names in one request; {limits.past('max_data_values')}")
+            raise Invalid(
+                f"{values:,} data × names in one request; {limits.past('max_data_values')}",
+                limit="max_data_values",
+            )
         if (draws := count * self.estimator.draws_per_datum) > limits.max_draws:
-            raise Invalid(f"{draws:,} simulated draws in one request; {limits.past('max_draws')}")
+            raise Invalid(
+                f"{draws:,} simulated draws in one request; {limits.past('max_draws')}", limit="max_draws"
+            )
 
     def work(self, count: int) -> int:
         """A rough measure of what `count` data cost, in numbers handled."""

@@ -22,30 +22,30 @@ _EPOCH_UNITS = ((10**11, 10**9), (10**14, 10**6), (10**17, 10**3))  # below this
 _EXPECTED = "expected ISO 8601 text or an epoch number"
 
 
-def read_times(values: Any, now: int) -> Integers:
-    """Nanoseconds for a list or array of times, with MISSING for a null."""
+def read_times(values: Any, now: int, field: str = "time") -> Integers:
+    """Nanoseconds for a list or array of times, with MISSING for a null. Errors name `field`."""
     if isinstance(values, np.ndarray) and values.dtype.kind == "M":
         times = values.astype("datetime64[ns]").view(np.int64)
         wrapped = (times.view("datetime64[ns]").astype(values.dtype) != values) & (times != MISSING)
         for row in np.flatnonzero(wrapped | (times > now + _DAY))[:1]:
-            _read_time(str(values[row]), int(row), now)
+            _read_time(str(values[row]), int(row), now, field)
         return times
     if isinstance(values, np.ndarray):
         values = values.tolist()
-    return np.array([_read_time(value, row, now) for row, value in enumerate(values)], dtype=np.int64)
+    return np.array([_read_time(value, row, now, field) for row, value in enumerate(values)], dtype=np.int64)
 
 
-def _read_time(value: object, row: int, now: int) -> int:
+def _read_time(value: object, row: int, now: int, field: str) -> int:
     if value is None:
         return MISSING
     try:
         time = _nanoseconds(value)
     except (ValueError, OverflowError):
-        raise BadDatum(row, f"time: {_EXPECTED}, got {quoted(value)}") from None
+        raise BadDatum(row, f"{field}: {_EXPECTED}, got {quoted(value)}") from None
     if time > now + _DAY:
-        raise BadDatum(row, f"time: {quoted(value)} is more than a day ahead of the clock")
+        raise BadDatum(row, f"{field}: {quoted(value)} is more than a day ahead of the clock")
     if time < _EARLIEST:
-        raise BadDatum(row, f"time: {quoted(value)} is before the year 1685")
+        raise BadDatum(row, f"{field}: {quoted(value)} is before the year 1685")
     return time
 
 

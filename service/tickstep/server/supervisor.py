@@ -20,7 +20,7 @@ from tickstep.logs import configure_logs
 from tickstep.problems import CannotStart
 from tickstep.settings import Settings
 from tickstep.store.address import Address, parse_address
-from tickstep.store.connection import LoginRefused, Unavailable
+from tickstep.store.connection import Loading, LoginRefused, Unavailable
 from tickstep.store.durability import durability_warnings
 from tickstep.store.embedded import EmbeddedServer
 from tickstep.store.nodes import Nodes
@@ -118,7 +118,7 @@ async def _inspect(seeds: Sequence[Address]) -> list[str]:
             try:
                 return await durability_warnings(nodes)
             except Unavailable as error:
-                if nodes.is_cluster or "LOADING" in error.reason:
+                if nodes.is_cluster or isinstance(error, Loading):
                     return [f"Redis {error.reason}, so its persistence and eviction are unchecked"]
                 if isinstance(error, LoginRefused) or time.monotonic() > deadline:
                     raise CannotStart(f"Redis at {seeds[0]} {error.reason}") from None

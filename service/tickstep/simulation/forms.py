@@ -26,6 +26,10 @@ _LIQUIDITY = 0.8  # of all the pools together, per unit of order: the paper's sh
 _CORRELATIONS = (-0.55, -0.45)
 
 
+class KindNotInstalled(Invalid):
+    """So the form of its datum is not known."""
+
+
 @dataclass(frozen=True)
 class Simulation:
     """A seeded source. Each method starts it afresh, and gives one datum per step unless it says so."""
@@ -103,6 +107,27 @@ class Simulation:
                 return self.quotes(config)
         return self.numbers({field: None} if field else _required_numbers(config))
 
+    def for_field(self, field: str, columns: int | None = None) -> TakeData:
+        """The form that has this field, for so many series, arms or pools. They are named A, B and so on."""
+
+        def names(default: int) -> list[str]:
+            count = columns or default
+            return [chr(ord("A") + index) if count <= 26 else f"N{index + 1}" for index in range(count)]
+
+        several = names(1) if (columns or 1) > 1 else []
+        match field:
+            case "price":
+                return self.prices(several)
+            case "rewards":
+                return self.rewards(names(2))
+            case "available":
+                return self.orders(names(4))
+            case "productivity":
+                if several:
+                    raise Invalid("productivity is a single series")
+                return self.productivity()
+        return self.numbers({field: several})
+
     def _ranks(self, columns: int) -> Callable[[int], Floats]:
         take, law = self.source.open(self.seed, columns), self.source.long_run_law()
         ties = np.random.default_rng([self.seed, 1])
@@ -122,7 +147,7 @@ def _required_numbers(config: Mapping[str, Any]) -> dict[str, Sequence[str] | No
     from tickstep.runtime.fields import fields_of
 
     if config["kind"] not in kinds():
-        raise Invalid(f"the kind {config['kind']} is not installed here; name its datum's field with --as")
+        raise KindNotInstalled(f"the kind {config['kind']} is not installed here; name its datum's field")
     estimator = runner_for(dict(config), Limits(), is_stored=True).estimator
     for form in estimator.forms:
         required = {name: field.shape for name, field in fields_of(form).items() if field.required}

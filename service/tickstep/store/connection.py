@@ -34,6 +34,10 @@ class LoginRefused(Unavailable):
     pass
 
 
+class Loading(Unavailable):
+    """Redis is still reading its data from disk."""
+
+
 class Connection(asyncio.Protocol):
     def __init__(self, address: Address, on_message: Callable[[bytes, bytes], None] | None) -> None:
         self.address = address
@@ -79,7 +83,7 @@ class Connection(asyncio.Protocol):
                 # Only the code is quoted: some servers repeat a failed command's arguments.
                 code = error_code(reply)
                 if code in ("LOADING", "BUSY", "MASTERDOWN") or "max number of clients" in str(reply):
-                    raise Unavailable(f"is not ready ({code})")
+                    raise (Loading if code == "LOADING" else Unavailable)(f"is not ready ({code})")
                 raise LoginRefused(f"refused {command[0]!s} ({code}); check the password and database number")
 
     def send(self, *command: Argument) -> asyncio.Future[Any]:

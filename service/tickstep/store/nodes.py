@@ -12,7 +12,7 @@ import hiredis
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
 from tickstep.store.address import Address
-from tickstep.store.connection import Argument, Connection, Unavailable, error_code
+from tickstep.store.connection import Argument, Connection, Loading, Unavailable, error_code
 
 log = logging.getLogger("tickstep.store")
 
@@ -100,7 +100,7 @@ class Nodes:
             # A managed Redis has failed over, and its name now leads to another machine.
             connection.close()
         self._suspect_failover()
-        return Unavailable(f"refused: {str(reply)[:200]}")
+        return (Loading if error_code(reply) == "LOADING" else Unavailable)(f"refused: {str(reply)[:200]}")
 
     async def ask_primaries(self, *command: Argument) -> dict[Address, Any]:
         """Each primary's reply, which may be a `hiredis.ReplyError`."""

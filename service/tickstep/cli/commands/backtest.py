@@ -6,9 +6,13 @@ from typing import Annotated, Literal
 
 from tickstep.cli import options
 from tickstep.cli.failure import CommandFailed
+from tickstep.cli.file_input import read_file, title_of
 from tickstep.cli.options import option
-from tickstep.cli.terminal import print_table, safe, say
+from tickstep.cli.terminal import print_table, say
 from tickstep.files.questions import Answers
+from tickstep.problems import BadDatum, safe
+
+_HINT = "If the column holds losses or profits, add --input loss or --input pnl."
 
 
 def backtest(
@@ -37,23 +41,28 @@ def backtest(
         raise CommandFailed("--position needs prices, and a quantity other than 0")
     if report is not None and report.exists() and Path(file).exists() and report.samefile(file):
         raise CommandFailed("--report would overwrite the file itself")
-    from tickstep.backtest.evaluation import Backtest
+    from tickstep.backtest import presentation
+    from tickstep.backtest.evaluation import Backtest, wanted_for
 
-    config = {"kind": "var", "level": level, "input": input_}
     held = {} if position is None else {"positions": {"held": position}}
-    result = Backtest(
-        file, config | held, Answers(column, time_column, symbol, sheet, dates, decimal, encoding)
-    )
+    config, title = {"kind": "var", "level": level, "input": input_} | held, title_of(file)
+    answers = Answers(column, time_column, symbol, sheet, dates, decimal, encoding)
+    table = read_file(file, wanted_for(config), answers, hint=_HINT)
+    try:
+        result = Backtest(config, table)
+    except BadDatum as bad:
+        remedy = ". Here, that is --position QUANTITY." if bad.remedy == "positions" else ""
+        raise CommandFailed(f"{title}: {table.place(bad.row)}: {bad.reason}{remedy}") from None
     if as_json:
         print(json.dumps(result.document(), indent=2))
     else:
-        print(result.headline(), end="\n\n")
+        print(f"{title}  {presentation.headline(result)}", end="\n\n")
         if result.has_estimate:
-            print_table(*result.comparison(), numbers=range(1, 4))
-            print(f"\n{result.method()}")
+            print_table(*presentation.comparison(result), numbers=range(1, 4))
+            print(f"\n{presentation.scoring_note(result)}")
     if report is not None:
         try:
-            result.save(report)
+            presentation.save_page(result, report, title)
         except OSError as error:
             raise CommandFailed(f"cannot write {safe(str(report))}: {error.strerror}") from None
         say(f"Saved {safe(str(report))}")

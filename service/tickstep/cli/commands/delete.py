@@ -7,7 +7,7 @@ import typer
 
 from tickstep.cli.options import option
 from tickstep.cli.remote import Name, Url, connected
-from tickstep.cli.terminal import safe
+from tickstep.problems import safe
 
 
 def delete(

@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Annotated
 
@@ -10,9 +11,9 @@ import typer
 from tickstep.cli.failure import CommandFailed
 from tickstep.cli.options import option
 from tickstep.cli.remote import Url, connected
-from tickstep.cli.terminal import safe, say
+from tickstep.cli.terminal import say
 from tickstep.files import backups
-from tickstep_client import Client, Refused
+from tickstep.problems import safe
 
 
 def export(
@@ -26,36 +27,28 @@ def export(
     path = output and output.resolve()
     if path and path.exists() and not path.is_file():
         raise CommandFailed(f"--output: {safe(str(output))} is not a plain file")
-    unreadable: dict[str, str] = {}
-    with connected(url) as client:
-        chosen = names or [each["name"] for each in client.list(on_unreadable=unreadable.__setitem__)]
-        with backups.written_atomically(path) if path else contextlib.nullcontext(sys.stdout) as file:
-            count = _write(client, list(dict.fromkeys(chosen)), file, unreadable, are_named=bool(names))
-            for name, reason in unreadable.items():
-                say(f"{name}: {reason}")
-            if unreadable and path and path.exists():
-                # The older backup may be all that is left of them.
-                raise CommandFailed(
-                    f"{len(unreadable):,} could not be read, so {safe(str(output))} was left as it is. "
-                    "Give another --output to save the rest."
-                )
+    with connected(url) as client, _opened(path) as file:
+        count, unreadable = backups.back_up(client, file, names or ())
+        for name, reason in unreadable.items():
+            say(f"{name}: {reason}")
+        if unreadable and path and path.exists():
+            # The older backup may be all that is left of them.
+            raise CommandFailed(
+                f"{len(unreadable):,} could not be read, so {safe(str(output))} was left as it is. "
+                "Give another --output to save the rest."
+            )
     say(f"Exported {count:,} estimator{'s' * (count != 1)}.")
     if unreadable:
         raise CommandFailed(f"the backup lacks {len(unreadable):,} that could not be read")
 
 
-def _write(
-    client: Client, names: list[str], file: IO[str], unreadable: dict[str, str], *, are_named: bool
-) -> int:
-    count = 0
-    for name in names:
-        try:
-            file.write(backups.entry(name, client.snapshot(name, history=True)))
-            count += 1
-        except Refused as refusal:
-            if are_named:
-                raise
-            if refusal.status != 404:  # else it was deleted after the listing
-                unreadable[name] = refusal.detail
-    file.write(backups.ending(count))
-    return count
+@contextlib.contextmanager
+def _opened(path: Path | None) -> Iterator[IO[str]]:
+    if path is None:
+        yield sys.stdout
+        return
+    try:
+        with backups.written_atomically(path) as file:
+            yield file
+    except OSError as error:
+        raise CommandFailed(f"cannot write {safe(str(path))}: {error.strerror}") from None

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from tickstep.cli import options
+from tickstep.cli.file_input import read_file, title_of
 from tickstep.cli.remote import Name, Url, connected
 from tickstep.cli.terminal import summary
 from tickstep.files.questions import Answers
@@ -27,6 +28,13 @@ def feed(
     """Post a file's data. A new NAME becomes a 99% VaR tracker of prices. Nothing is counted twice."""
     answers = Answers(column, time_column, symbol, sheet, dates, decimal, encoding)
     with connected(url) as client:
-        from tickstep.files.feed import Feeding
+        from tickstep.cli.feed_messages import FeedMessages, hint_for_losses
+        from tickstep.files.feed import Feed
 
-        print(summary(Feeding(client, name, file, answers).run(is_different=different)))
+        target = Feed(client, name)
+        table = read_file(file, target.wanted, answers, hint=hint_for_losses(name) if target.is_new else "")
+        messages = FeedMessages(target, table, title_of(file))
+        with messages.explaining_faults(), messages.progress_bar() as show:
+            fed = target.send(table, is_different=different, on_progress=show)
+        messages.report(fed)
+        print(summary(client.get(name)))

@@ -1,11 +1,7 @@
 """`tickstep import`"""
 
 import contextlib
-import io
-import json
-import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
 from typing import IO, Annotated
 
@@ -14,9 +10,10 @@ import typer
 from tickstep.cli.failure import CommandFailed
 from tickstep.cli.options import option
 from tickstep.cli.remote import Url, connected
-from tickstep.cli.terminal import safe, say, summary
+from tickstep.cli.terminal import say, summary
 from tickstep.files import backups
-from tickstep_client import Client, Refused, Unreachable
+from tickstep.problems import safe
+from tickstep_client import Document, Refused
 
 _MOST_NAMES = 10
 
@@ -36,48 +33,42 @@ def import_(
     if replace and skip_existing:
         raise CommandFailed("give --replace or --skip-existing, not both")
     with _opened(file) as backup, connected(url) as client:
-        names = [new_name or name for name, _ in backups.read_entries(backup)]
-        if new_name and len(names) != 1:
-            raise CommandFailed(f"--as needs a file of one estimator, but this has {len(names):,}")
-        taken = set() if replace else _existing(client) & set(names)
-        if taken and not skip_existing:
-            some = ", ".join(sorted(taken)[:_MOST_NAMES]) + ", …" * (len(taken) > _MOST_NAMES)
+        try:
+            restored, skipped, refused = backups.restore(
+                client,
+                backup,
+                existing="replace" if replace else "skip" if skip_existing else "refuse",
+                new_name=new_name,
+                on_each=_show,
+            )
+        except backups.NotOneEstimator as error:
+            raise CommandFailed(f"--as needs a file of one estimator, but this has {error.count:,}") from None
+        except backups.NamesTaken as taken:
+            some = ", ".join(taken.names[:_MOST_NAMES]) + ", …" * (len(taken.names) > _MOST_NAMES)
             raise CommandFailed(
                 f"the service already has {some}. Nothing was imported. Add --replace or --skip-existing."
-            )
-        restored = refused = 0
-        for name, (_, snapshot) in zip(names, backups.read_entries(backup), strict=True):
-            if name in taken:
-                continue
-            try:
-                print(summary(client.restore(name, snapshot, replace=replace)), flush=True)
-                restored += 1
-            except (Refused, Unreachable) as error:
-                if isinstance(error, Unreachable) or error.status in (401, 403):
-                    raise CommandFailed(f"{error}\n{restored:,} of {len(names):,} were imported.") from None
-                say(f"{safe(name)}: {error}")
-                refused += 1
-    left = f"; left {len(taken):,} that exist" if taken else ""
+            ) from None
+        except backups.RestoreStopped as stop:
+            raise CommandFailed(f"{stop}\n{stop.restored:,} of {stop.total:,} were imported.") from None
+    left = f"; left {skipped:,} that exist" if skipped else ""
     say(f"Imported {restored:,} estimator{'s' * (restored != 1)}{left}.")
     if refused:
         raise CommandFailed(f"{refused:,} could not be imported")
 
 
-def _existing(client: Client) -> set[str]:
-    damaged: dict[str, str] = {}
-    return {each["name"] for each in client.list(on_unreadable=damaged.__setitem__)} | damaged.keys()
+def _show(name: str, answer: Document | Refused) -> None:
+    if isinstance(answer, Refused):
+        say(f"{safe(name)}: {answer}")
+    else:
+        print(summary(answer), flush=True)
 
 
 @contextlib.contextmanager
 def _opened(file: str) -> Iterator[IO[str]]:
-    """A copy, since it is read twice: all of it is checked before any is restored."""
-    with tempfile.TemporaryFile() as copy:
+    with contextlib.ExitStack() as stack:
         try:
             with contextlib.nullcontext(sys.stdin.buffer) if file == "-" else open(file, "rb") as original:
-                shutil.copyfileobj(original, copy)
+                copy = stack.enter_context(backups.rereadable(original))
         except OSError as error:
             raise CommandFailed(f"cannot read {safe(file)}: {error.strerror}") from None
-        copy.seek(0)
-        # PowerShell's `>` writes UTF-16.
-        with io.TextIOWrapper(copy, json.detect_encoding(copy.read(4)), "replace") as text:
-            yield text
+        yield copy

@@ -8,18 +8,14 @@ import typer
 
 from tickstep.cli import options
 from tickstep.cli.failure import CommandFailed
-from tickstep.cli.terminal import print_table, safe
+from tickstep.cli.file_input import explaining_faults, read_bytes, read_file, title_of
+from tickstep.cli.terminal import print_table
 from tickstep.files.questions import Answers
+from tickstep.problems import Invalid, safe
 
 if TYPE_CHECKING:
     from tickstep.experiments.convergence import Blocks
-
-_TITLE = "The paper's experiments, rerun"
-_OPENING = (
-    "S. Laruelle and G. Pagès, Stochastic Approximation with Averaging Innovation Applied to Finance (2011), "
-    "section 5, on the kernels that the service runs. “Paper” is the recursion as printed, and “default” is "
-    "what Tickstep does unless told otherwise. The seed is {seed}."
-)
+    from tickstep.experiments.dark_pools import Volumes
 
 
 def reproduce(
@@ -54,27 +50,35 @@ def reproduce(
         raise CommandFailed(f"cannot write {safe(str(report))}: its folder is missing, or it is read-only")
     if volumes and report.exists() and report.samefile(volumes):
         raise CommandFailed("--report would overwrite the file of --volumes")
-    from tickstep.experiments import capacity, correlation, dark_pools, innovation_classes
-    from tickstep.experiments.volumes import read_volumes
-    from tickstep.reports.page import Paragraph, save_report
+    from tickstep.experiments.reproduction import run_experiments, save_sections
 
     answers = Answers(time_column=time_column, sheet=sheet, dates=dates, decimal=decimal, encoding=encoding)
-    own_volumes = read_volumes(str(volumes), stock or [], answers) if volumes else None
-    blocks: Blocks = [Paragraph(_OPENING.format(seed=seed))]
-    for experiment in (
-        correlation.experiment,
-        capacity.experiment,
-        lambda seed: dark_pools.experiment(seed, own_volumes),
-        innovation_classes.var_experiment,
-        innovation_classes.bandit_experiment,
-    ):
-        blocks += (section := experiment(seed))
+    own_volumes = _read_volumes(str(volumes), stock, answers) if volumes else None
+    sections = []
+    for section in run_experiments(seed, own_volumes):
+        sections.append(section)
         _print(section)
     try:
-        save_report(report, _TITLE, blocks)
+        save_sections(report, seed, sections)
     except OSError as error:
         raise CommandFailed(f"cannot write {safe(str(report))}: {error.strerror}") from None
     print(f"The settings, the plots and the flaws in the paper's set-up are in {safe(str(report))}")
+
+
+def _read_volumes(file: str, stocks: list[str] | None, answers: Answers) -> "Volumes":
+    from tickstep.experiments.dark_pools import STOCKS
+    from tickstep.experiments.volumes import TooManyStocks, stocks_in, volumes_in, wanted_volumes
+
+    with explaining_faults(file):
+        try:
+            stocks = stocks or stocks_in(read_bytes(file), answers)
+        except TooManyStocks as error:
+            raise CommandFailed(f"{title_of(file)}: {error}. Choose with --stock, {STOCKS} times") from None
+    try:
+        wanted = wanted_volumes(stocks)
+    except Invalid as error:
+        raise CommandFailed(f"--stock: {error}") from None
+    return volumes_in(read_file(file, wanted, answers), stocks, title_of(file))
 
 
 def _print(section: "Blocks") -> None:

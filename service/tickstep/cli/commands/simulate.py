@@ -3,7 +3,7 @@
 import contextlib
 import math
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
 
@@ -11,16 +11,12 @@ import typer
 
 from tickstep.cli.failure import CommandFailed
 from tickstep.cli.remote import Url, connected
-from tickstep.cli.terminal import safe, summary
-from tickstep.simulation.pace import batch_sizes
+from tickstep.cli.terminal import summary
+from tickstep.problems import Invalid, safe
 
 if TYPE_CHECKING:
-    from tickstep.simulation.forms import Columns, Simulation, TakeData
+    from tickstep.simulation.forms import Simulation, TakeData
     from tickstep.simulation.innovations import Source
-
-# These bound memory, and keep a post well inside the service's limits.
-_VALUES_PER_BATCH = 50_000
-_DRAWS_PER_BATCH = 2_000_000
 
 
 def _parameter(sources: str, text: str) -> Any:
@@ -80,6 +76,7 @@ def simulate(
     if to is not None and (output or columns):
         raise CommandFailed(f"{'--output' if output else '--columns'} is for CSV, and cannot go with --to")
     from tickstep.simulation.forms import Simulation
+    from tickstep.simulation.outputs import write_csv
 
     simulation, total = Simulation(_source(source, options), seed), math.inf if forever else count
     if to is not None:
@@ -87,7 +84,7 @@ def simulate(
         return
     take = _in_form(simulation, form or ("productivity" if source == "cir" else "loss"), columns)
     with _opened(output) as file:
-        _write_csv(file, take, batch_sizes(total, _VALUES_PER_BATCH // (columns or 1), rate))
+        write_csv(file, take, total, rate, columns or 1)
 
 
 def _source(name: str, options: Mapping[str, Any]) -> "Source":
@@ -121,34 +118,12 @@ def _flag(field: str) -> str:
 
 
 def _in_form(simulation: "Simulation", form: str, columns: int | None) -> "TakeData":
-    def names(default: int) -> list[str]:
-        count = columns or default
-        return [chr(ord("A") + index) if count <= 26 else f"N{index + 1}" for index in range(count)]
-
     if not form.isidentifier():
         raise CommandFailed(f"--as: expected a field's name, such as loss or price, got {form!r}")
-    several = names(1) if (columns or 1) > 1 else []
-    match form:
-        case "price":
-            return simulation.prices(several)
-        case "rewards":
-            return simulation.rewards(names(2))
-        case "available":
-            return simulation.orders(names(4))
-        case "productivity":
-            if several:
-                raise CommandFailed("--columns: productivity is a single series")
-            return simulation.productivity()
-    return simulation.numbers({form: several})
-
-
-def _flat(data: "Columns") -> "Columns":
-    """`available["A"]` becomes the column `available.A`."""
-    flat: Columns = {}
-    for field, column in data.items():
-        is_per_name = isinstance(column, dict)
-        flat |= {f"{field}.{name}": part for name, part in column.items()} if is_per_name else {field: column}
-    return flat
+    try:
+        return simulation.for_field(form, columns)
+    except Invalid as error:
+        raise CommandFailed(f"--columns: {error}") from None
 
 
 @contextlib.contextmanager
@@ -162,29 +137,23 @@ def _opened(path: Path | None) -> Iterator[BinaryIO]:
         raise CommandFailed(f"cannot write {path or 'the output'}: {error.strerror}") from None
 
 
-def _write_csv(file: BinaryIO, take: "TakeData", sizes: Iterable[int]) -> None:
-    import polars
-
-    file.write(",".join(_flat(take(0))).encode() + b"\n")
-    for size in sizes:
-        file.write(polars.DataFrame(_flat(take(size))).write_csv(include_header=False).encode())
-        file.flush()
-
-
 def _post(
     simulation: "Simulation", form: str | None, name: str, url: str | None, total: float, rate: float | None
 ) -> None:
+    from tickstep.simulation.forms import KindNotInstalled
+    from tickstep.simulation.outputs import post_steps
+
     with connected(url) as client:
         config = client.get(name)["config"]
-        take = simulation.for_config(config, form)
+        try:
+            take = simulation.for_config(config, form)
+        except KindNotInstalled as error:
+            raise CommandFailed(f"{error} with --as") from None
         if form and form not in take(0):
             raise CommandFailed(f"--as: {name} takes {' and '.join(take(0))}, not {safe(form)}")
         if "horizon" in config and rate is None:
             note = f"{name} takes one loss per {config['horizon']:g} s of the clock, so give a --rate"
             print(f"tickstep: {note}", file=sys.stderr)
-        width = max(len(_flat(take(0))), len(config.get("positions", ())))
-        largest = min(_VALUES_PER_BATCH // width, _DRAWS_PER_BATCH // config.get("draws_per_quote", 1))
         with contextlib.suppress(KeyboardInterrupt):
-            for size in batch_sizes(total, max(largest, 1), rate):
-                client.post(name, take(size))
+            post_steps(client, name, config, take, total, rate)
         print(summary(client.get(name)))

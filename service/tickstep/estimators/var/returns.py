@@ -30,6 +30,7 @@ def advance(state: State, prices: Floats, events: Integers, trace: Floats) -> ND
             row,
             f"price is {quoted(float(prices[row]))}, but a loss as a fraction needs prices above 0; "
             'create the tracker with "positions" ({symbol: quantity}) to take losses in money at any price',
+            remedy="positions",
         )
     return outcomes
 
