@@ -4,7 +4,11 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # For example: make run ARGS="--port 8001"
 ARGS ?=
 
-.PHONY: run demo test lint bench
+# The estimators and their mathematics, less the long studies of accuracy.
+QUICK := tests/approximation tests/contract tests/estimators tests/simulation --ignore-glob '*/test_accuracy.py'
+IN_PARALLEL := --numprocesses 3 --dist loadfile --no-loadscope-reorder
+
+.PHONY: run demo test quick coverage lint hooks bench
 
 run: .venv/has-service
 	@echo "For the tickstep command in another shell: . $(BIN)/activate"
@@ -16,7 +20,21 @@ demo: .venv/has-service
 # The kernels are compiled first, or each test process would compile them again.
 test: lint
 	$(BIN)/python -m tickstep.estimators
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest $(IN_PARALLEL) $(ARGS)
+
+quick: .venv/has-test
+	$(BIN)/python -m tickstep.estimators
+	$(BIN)/pytest --numprocesses 2 $(QUICK) $(ARGS)
+
+coverage: .venv/has-test
+	$(BIN)/python -m tickstep.estimators
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m pytest $(IN_PARALLEL) $(ARGS)
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage report
+
+hooks: .venv/has-hooks
+	$(BIN)/pre-commit install
 
 lint: .venv/has-test
 	$(BIN)/ruff check

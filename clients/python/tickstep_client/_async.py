@@ -21,6 +21,16 @@ class AsyncClient:
 
     A lost connection, a 429 or a 503 is retried with backoff for `retry_seconds`, and then raises
     `Unreachable`. Any other refusal raises `Refused` at once.
+
+    >>> import asyncio
+    >>> async def split(volume):
+    ...     async with AsyncClient() as client:
+    ...         await client.create("desk-pools", {"kind": "allocator", "rebates": {"A": 0.02, "B": 0.02}})
+    ...         decision = await client.decide("desk-pools", {"volume": volume, "exclude": ["B"]})
+    ...         await client.delete("desk-pools")
+    ...         return decision["sent"]
+    >>> asyncio.run(split(1000))
+    {'A': 1000.0, 'B': 0.0}
     """
 
     def __init__(

@@ -93,7 +93,18 @@ class Stream:
 
 
 class Client:
-    """`AsyncClient`, blocking. Threads may share one, and it works inside a notebook's event loop."""
+    """`AsyncClient`, blocking. Threads may share one, and it works inside a notebook's event loop.
+
+    A post that is sent again with the same key counts once:
+
+    >>> with Client() as client:
+    ...     _ = client.create("desk-var", {"kind": "var", "level": 0.99})
+    ...     first = client.post("desk-var", {"loss": [0.012, -0.004]}, key="monday")
+    ...     again = client.post("desk-var", {"loss": [0.012, -0.004]}, key="monday")
+    ...     client.delete("desk-var")
+    >>> first["step"], again["step"], again["duplicate"]
+    (2, 2, True)
+    """
 
     def __init__(
         self,

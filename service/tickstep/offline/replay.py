@@ -35,7 +35,16 @@ def replay(config: Mapping[str, Any], data: Any, *, kind: Kind | None = None) ->
     index of times is `time`. Bad input raises a ValueError that names the row and the field. `kind` is a
     result of `define_kind`, to try it before it is installed.
 
-    >>> replay({"kind": "var", "level": 0.95}, {"loss": losses}).estimate["var"]
+    The printed recursion for a median starts at 0. It steps up by 1 after the first loss, which is above it,
+    and down by 1/2 after the second, which is below:
+
+    >>> import tickstep
+    >>> config = {"kind": "var", "level": 0.5, "method": "paper"}
+    >>> result = tickstep.replay(config, {"loss": [3.0, -2.0]})
+    >>> result.step, result.estimate["var"]
+    (2, 0.5)
+    >>> result.trace["var"].tolist()[1]  # what it said before the second loss
+    1.0
     """
     runner = runner_for(plain(config), Limits(), kind=kind)
     batch = runner.reader.read(as_body(data, runner.estimator.forms), time.time_ns() // 10**6 * 10**6)

@@ -57,6 +57,20 @@ def define_kind(
         companions: Functions whose running means, at the θ before each step, join the estimate by name.
         uniforms: How many seeded uniform draws each datum gets, as `y.uniforms`.
         normals: How many seeded standard normal draws each datum gets, as `y.normals`.
+
+    With H = θ − y and the default steps of 1/n, θ is the running mean:
+
+    >>> import tickstep
+    >>> mean = tickstep.define_kind(
+    ...     "mean",
+    ...     lambda theta, y, p: theta - y.loss,
+    ...     summary="The mean loss.",
+    ...     datum=["loss"],
+    ...     theta="mean",
+    ...     example={"loss": 1.0},
+    ... )
+    >>> tickstep.replay({"kind": "mean"}, {"loss": [1.0, 2.0, 6.0]}, kind=mean).estimate
+    {'mean': 3.0}
     """
     if not _KIND_NAME.fullmatch(name):
         raise ValueError(f"name: expected lower-case letters, digits, _ and -, got {quoted(name)}")
