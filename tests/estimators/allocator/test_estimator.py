@@ -14,7 +14,7 @@ from tickstep.estimators.allocator import (
     order_sizes,
     paper,
     presence,
-    splitting,
+    quantities,
 )
 from tickstep.estimators.registry import runner_for
 from tickstep.limits import Limits
@@ -226,7 +226,7 @@ def test_each_kernel_has_one_signature():
         )
         runner.advance(runner.layout.start, runner.reader.read({"columns": POOLS.columns()}, 0))
         runner.decide(runner.layout.start, {"volume": 7, "exclude": ["A"]})
-    modules = (adaptive, depth, ledger, order_sizes, paper, presence, splitting)
+    modules = (adaptive, depth, ledger, order_sizes, paper, presence, quantities)
     counts = {
         name: len(value.signatures)
         for module in modules

@@ -12,7 +12,8 @@ import math
 import numpy as np
 
 from tickstep.approximation.compiling import inlined, kernel
-from tickstep.estimators.allocator.depth import DEPTH, carry_over, depth_prior, learn_depth, log_median
+from tickstep.estimators.allocator.arguments import Orders, PlainOrders, Rules
+from tickstep.estimators.allocator.depth import DEPTH, Fill, carry_over, depth_prior, learn_depth, log_median
 from tickstep.estimators.allocator.ledger import Records, book, fill, is_full, read_live, trace_parts
 from tickstep.estimators.allocator.order_sizes import learn_size, relative_size
 from tickstep.estimators.allocator.presence import PRESENCE, chance_present, learn_presence, presence_prior
@@ -110,32 +111,27 @@ def advance(
     sizes: Records,
     totals: Records,
     pool_totals: Records,
-    rebates: Floats,
-    all_open: Flags,
-    lot: float,
-    min_share: float,
-    volumes: Floats,
-    available: Floats,
-    given_sent: Floats,
-    given_filled: Floats,
-    prices: Floats,
+    rules: Rules,
+    columns: PlainOrders,
     trace: Floats,
 ) -> None:
+    rebates, all_open, lot, min_share = rules
+    orders = Orders(*columns)
     order_shares, worths, filled = np.empty(len(pools)), np.empty(len(pools)), np.empty(len(pools))
     probe = PROBE_BUDGET / len(pools)
-    for row in range(len(volumes)):
+    for row in range(len(orders.volumes)):
         shares, sent = trace_parts(trace[row])
         best_shares(pools, sizes, rebates, all_open, TYPICAL, min_share, shares, worths)
-        volume = volumes[row]
+        volume = orders.volumes[row]
         if math.isnan(volume):
-            volume = read_live(given_sent[row], given_filled[row], sent, filled)
+            volume = read_live(orders.sent[row], orders.filled[row], sent, filled)
         else:
             best_shares(pools, sizes, rebates, all_open, volume, min_share, order_shares, worths)
             split(order_shares, worths, all_open, pool_totals, probe, volume, lot, min_share, sent)
-            fill(sent, available[row], filled)
+            fill(sent, orders.available[row], filled)
         if volume > 0:
             _learn(pools, sizes, pool_totals, volume, sent, filled)
-        trace[row, 0] = book(totals, pool_totals, rebates, sent, filled, prices[row])
+        trace[row, 0] = book(totals, pool_totals, rebates, sent, filled, orders.prices[row])
 
 
 @inlined
@@ -153,5 +149,5 @@ def _learn(
         if was_present:
             log_sent, log_filled = math.log(sent[index]) - log_volume, math.log(filled[index]) - log_volume
             was_full = is_full(sent[index], filled[index])
-            learn_depth(pool.depth, size, recent_size, log_sent, log_filled, was_full, elapsed)
+            learn_depth(pool.depth, Fill(size, recent_size, log_sent, log_filled, was_full, elapsed))
         carry_over(pool.depth, was_present, size_shift)

@@ -13,7 +13,7 @@ The scores are bounded, so no single fill, however wild, moves a belief far.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -107,18 +107,20 @@ def _logistic(z: float) -> float:
     return 1 / (1 + math.exp(-z))
 
 
+class Fill(NamedTuple):
+    """One pool's answer to one order."""
+
+    size: float  # the order's relative size
+    recent_size: float
+    log_sent: float  # this and the next are the logs of shares of the order
+    log_filled: float
+    is_full: bool
+    elapsed: float  # the orders since the pool last answered
+
+
 @kernel
-def learn_depth(
-    pool: Any,
-    size: float,
-    recent_size: float,
-    log_sent: float,
-    log_filled: float,
-    is_full: bool,
-    elapsed: float,
-) -> None:
-    """Take in one fill. `log_sent` and `log_filled` are the logs of shares of the order, and
-    `elapsed` counts the orders since the pool last answered."""
+def learn_depth(pool: Any, fill: Fill) -> None:
+    size, recent_size, log_sent, log_filled, is_full, elapsed = fill
     width = pool.width
     # The paper's own step, on the indicator of a full fill. It holds where the logistic shape does not.
     expected_full = _logistic((log_median(pool, size, recent_size) - log_sent) / width)

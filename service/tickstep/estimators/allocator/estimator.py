@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from tickstep.estimators.allocator import adaptive, depth, ledger, order_sizes, paper, presence
+from tickstep.estimators.allocator.arguments import PlainOrders
 from tickstep.estimators.allocator.config import AllocatorConfig
 from tickstep.estimators.allocator.messages import AllocatorQuestion, LiveOrder, ReplayedOrder
 from tickstep.estimators.allocator.quantities import NO_LOT, Flags, split
 from tickstep.problems import BadDatum, Invalid, quoted
 from tickstep.runtime.kind import Batch, Estimator, Floats, State, Steps, TraceColumn
-
-# The columns of a batch, in the order that the kernels take them.
-Orders = tuple[Floats, Floats, Floats, Floats, Floats]
 
 
 class Allocator(Estimator):
@@ -34,6 +32,7 @@ class Allocator(Estimator):
         self._all_open = np.ones(len(self.pools), np.bool_)
         self._lot = NO_LOT if config.lot is None else float(config.lot)
         self._min_share = float(config.min_share)
+        self._rules = (self._rebates, self._all_open, self._lot, self._min_share)
         self._probe = probe_budget / len(self.pools)
 
     def start(self) -> State:
@@ -94,7 +93,7 @@ class Allocator(Estimator):
         return is_open
 
     @abstractmethod
-    def _advance(self, state: State, orders: Orders, trace: Floats) -> None: ...
+    def _advance(self, state: State, orders: PlainOrders, trace: Floats) -> None: ...
 
     @abstractmethod
     def _shares(
@@ -120,17 +119,14 @@ class AdaptiveAllocator(Allocator):
         if sizes["count"] < 0 or abs(sizes["recent"]) > order_sizes.FARTHEST:
             raise Invalid("state: order_sizes are outside the bounds that the recursion keeps")
 
-    def _advance(self, state: State, orders: Orders, trace: Floats) -> None:
+    def _advance(self, state: State, orders: PlainOrders, trace: Floats) -> None:
         adaptive.advance(
             state["beliefs"],
             state["order_sizes"],
             state["totals"],
             state["pool_totals"],
-            self._rebates,
-            self._all_open,
-            self._lot,
-            self._min_share,
-            *orders,
+            self._rules,
+            orders,
             trace,
         )
 
@@ -152,17 +148,14 @@ class PaperAllocator(Allocator):
         iterate["share"] = self._first_shares
         return super().start() | {"iterate": iterate}
 
-    def _advance(self, state: State, orders: Orders, trace: Floats) -> None:
+    def _advance(self, state: State, orders: PlainOrders, trace: Floats) -> None:
         paper.advance(
             state["iterate"],
             state["totals"],
             state["pool_totals"],
-            self._rebates,
-            self._all_open,
-            self._lot,
-            self._min_share,
+            self._rules,
             self._schedule,
-            *orders,
+            orders,
             trace,
         )
 

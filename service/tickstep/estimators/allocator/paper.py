@@ -11,6 +11,7 @@ import numpy as np
 
 from tickstep.approximation.compiling import kernel
 from tickstep.approximation.schedules import step_size
+from tickstep.estimators.allocator.arguments import Orders, PlainOrders, Rules
 from tickstep.estimators.allocator.ledger import Records, book, fill, is_full, or_zero, read_live, trace_parts
 from tickstep.estimators.allocator.quantities import Flags, normalise, split
 from tickstep.runtime.kind import Floats
@@ -36,33 +37,28 @@ def advance(
     iterate: Records,
     totals: Records,
     pool_totals: Records,
-    rebates: Floats,
-    all_open: Flags,
-    lot: float,
-    min_share: float,
+    rules: Rules,
     schedule: tuple[float, float, float],
-    volumes: Floats,
-    available: Floats,
-    given_sent: Floats,
-    given_filled: Floats,
-    prices: Floats,
+    columns: PlainOrders,
     trace: Floats,
 ) -> None:
+    rebates, all_open, lot, min_share = rules
+    orders = Orders(*columns)
     pool_count = len(rebates)
     order_shares, worths = np.empty(pool_count), np.empty(pool_count)
     filled, rewards = np.empty(pool_count), np.empty(pool_count)
-    for row in range(len(volumes)):
+    for row in range(len(orders.volumes)):
         shares, sent = trace_parts(trace[row])
         clipped_shares(iterate, all_open, min_share, shares, worths)
-        volume = volumes[row]
+        volume = orders.volumes[row]
         is_live = math.isnan(volume)
         if is_live:
-            volume = read_live(given_sent[row], given_filled[row], sent, filled)
+            volume = read_live(orders.sent[row], orders.filled[row], sent, filled)
         else:
             clipped_shares(iterate, all_open, min_share, order_shares, worths)
             split(order_shares, worths, all_open, pool_totals, NO_PROBE, volume, lot, min_share, sent)
-            fill(sent, available[row], filled)
-        trace[row, 0] = book(totals, pool_totals, rebates, sent, filled, prices[row])
+            fill(sent, orders.available[row], filled)
+        trace[row, 0] = book(totals, pool_totals, rebates, sent, filled, orders.prices[row])
 
         total_reward = 0.0
         for pool in range(pool_count):
@@ -70,7 +66,7 @@ def advance(
                 # True of a pool sent nothing, as the indicator is at rᵢ < 0: that brings a dropped pool back.
                 had_more = is_full(sent[pool], filled[pool])
             else:
-                had_more = iterate[pool].share * volume < or_zero(available[row, pool])
+                had_more = iterate[pool].share * volume < or_zero(orders.available[row, pool])
             rewards[pool] = rebates[pool] if had_more else 0.0
             total_reward += rewards[pool]
         gain = step_size(schedule, totals[0].orders)
