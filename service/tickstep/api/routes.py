@@ -80,10 +80,12 @@ async def list_estimators(
 
 
 @estimators.put("/estimators/{name}", **described("Config", {201: "Document", 200: "Document"}))
-async def create_estimator(service: TheService, request: Request, name: Name, _: NoOptions) -> Response:
+async def create_estimator(
+    service: TheService, request: Request, name: Name, _: NoOptions, key: Key = None
+) -> Response:
     """201 if it is new, 200 if it exists with this config, and 409 if it exists with another."""
-    view, is_new = await service.engine.create(name, parse_json(await _body(service, request)))
-    return json_reply(view.whole(), 201 if is_new else 200)
+    document, is_new = await service.engine.create(name, parse_json(await _body(service, request)), key)
+    return json_reply(document, 201 if is_new else 200)
 
 
 @estimators.get("/estimators/{name}", **described(None, {200: "Document", 304: None}))
@@ -99,9 +101,9 @@ async def read_estimator(
 
 
 @estimators.delete("/estimators/{name}", **described(None, {204: None}))
-async def delete_estimator(service: TheService, name: Name, _: NoOptions) -> Response:
+async def delete_estimator(service: TheService, name: Name, _: NoOptions, key: Key = None) -> Response:
     """Deletes its state and history, and tells its subscribers."""
-    await service.engine.delete(name)
+    await service.engine.delete(name, key)
     return Response(status_code=204)
 
 
@@ -164,11 +166,15 @@ async def take_snapshot(
 
 @estimators.put("/estimators/{name}/snapshot", **described("Snapshot", {201: "Document", 200: "Document"}))
 async def restore_snapshot(
-    service: TheService, request: Request, name: Name, options: Annotated[RestoreOptions, Query()]
+    service: TheService,
+    request: Request,
+    name: Name,
+    options: Annotated[RestoreOptions, Query()],
+    key: Key = None,
 ) -> Response:
     """Starts a new generation from a snapshot, which goes on exactly as the original would."""
-    view, is_new = await service.engine.restore(name, await _body(service, request), options.replace)
-    return json_reply(view.whole(), 201 if is_new else 200)
+    document, is_new = await service.engine.restore(name, await _body(service, request), options.replace, key)
+    return json_reply(document, 201 if is_new else 200)
 
 
 @operation.head("/healthz", include_in_schema=False)

@@ -47,7 +47,10 @@ class Committer:
             self._tasks.add(task)
             task.add_done_callback(self._tasks.discard)
         self._queues[name].append(submission)
-        self._backlog.add(submission.size)
+        if submission.share:
+            submission.share.charge.hold()
+        else:
+            self._backlog.add(submission.size)
 
     async def finish(self) -> None:
         while self._tasks:
@@ -133,7 +136,10 @@ class Committer:
 
     def _settle(self, submission: Submission, answer: Receipt | Problem) -> None:
         submission.body = None
-        self._backlog.remove(submission.size)
+        if submission.share:
+            submission.share.charge.release()
+        else:
+            self._backlog.remove(submission.size)
         if submission.stream and isinstance(answer, Problem) and answer.is_passing:
             submission.stream.is_broken = True
         if not submission.answer.done():

@@ -10,7 +10,7 @@ import orjson
 from tickstep.bodies import fingerprint, parse_json
 from tickstep.engine.history import pack_rows, ring_of
 from tickstep.engine.loader import Loaded
-from tickstep.engine.submissions import KeyReused, Receipt, Submission
+from tickstep.engine.submissions import Receipt, Submission
 from tickstep.limits import Limits
 from tickstep.problems import BadDatum, Invalid, Problem, quoted
 from tickstep.runtime.batches import count_data, is_columns, rows_of, select
@@ -19,7 +19,7 @@ from tickstep.runtime.runner import Advance
 from tickstep.runtime.times import format_time
 from tickstep.runtime.traces import trace_columns
 from tickstep.store.records import NotFound, Record, View, new_token
-from tickstep.store.storage import Commit
+from tickstep.store.storage import Commit, KeyReused
 
 
 class Draft:

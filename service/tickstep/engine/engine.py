@@ -1,6 +1,7 @@
 """Everything that can be asked of the estimators, for the API to call."""
 
 import asyncio
+import contextlib
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import orjson
 
-from tickstep.bodies import parse_json
+from tickstep.bodies import fingerprint, parse_json
 from tickstep.engine.backlog import Backlog
 from tickstep.engine.committer import Committer
 from tickstep.engine.history import history_columns, ring_of
@@ -23,7 +24,7 @@ from tickstep.runtime.times import format_time
 from tickstep.store.connection import Unavailable
 from tickstep.store.nodes import Nodes
 from tickstep.store.records import NotFound, Record, Unreadable, View, new_token
-from tickstep.store.storage import Storage
+from tickstep.store.storage import Attempt, Placed, Storage
 from tickstep.validation import listed
 
 T = TypeVar("T")
@@ -66,18 +67,18 @@ class Engine:
         # Unlike PING, a read fails while a cluster is down.
         await self._storage.catalog.names("", None, 1)
 
-    async def create(self, name: str, config: object) -> tuple[View, bool]:
-        """The estimator, and whether it is new."""
+    async def create(self, name: str, config: object, key: str | None = None) -> tuple[bytes, bool]:
+        """The estimator's document, and whether it is new."""
         runner = runner_for(config, self.limits)
+        fresh = Contents(runner, runner.layout.start, 0, format_time(time.time_ns()), {}, b"")
+        attempt = _attempt(key, "create", runner.config)
         while True:
-            try:
+            placed = await self._put(name, fresh, False, attempt)
+            if placed.outcome == "created":
+                return placed.document, True
+            with contextlib.suppress(NotFound):
                 existing = await self._loader.load(name)
                 break
-            except NotFound:
-                fresh = Contents(runner, runner.layout.start, 0, format_time(time.time_ns()), {}, b"")
-                view, outcome = await self._put(name, fresh, replace=False)
-                if outcome == "created":
-                    return view, True
         stored, asked = existing.runner.config, runner.config
         if differing := sorted(field for field in stored | asked if stored.get(field) != asked.get(field)):
             raise Problem(
@@ -87,17 +88,24 @@ class Engine:
             )
         # A failover can lose the catalog's entry and keep the estimator.
         await self._storage.catalog.add(name, existing.document["generation"], runner.estimator.symbols)
-        return existing.record.view, False
+        return existing.record.view.whole(), False
 
-    async def restore(self, name: str, body: bytes, replace: bool) -> tuple[View, bool]:
-        """The estimator, and whether its name is new."""
-        contents = await self.in_thread(lambda: read_snapshot(parse_json(body), self.limits))
-        view, outcome = await self._put(name, contents, replace)
-        if outcome == "exists":
+    async def restore(
+        self, name: str, body: bytes, replace: bool, key: str | None = None
+    ) -> tuple[bytes, bool]:
+        """The estimator's document, and whether its name is new."""
+
+        def read() -> tuple[Contents, Attempt | None]:
+            snapshot = parse_json(body)
+            return read_snapshot(snapshot, self.limits), _attempt(key, "restore", snapshot, replace)
+
+        contents, attempt = await self.in_thread(read)
+        placed = await self._put(name, contents, replace, attempt)
+        if placed.outcome == "exists":
             raise Problem(409, f"estimator {quoted(name)} exists. Add ?replace=true to restore over it.")
-        return view, outcome == "created"
+        return placed.document, placed.outcome == "created"
 
-    async def _put(self, name: str, contents: Contents, replace: bool) -> tuple[View, str]:
+    async def _put(self, name: str, contents: Contents, replace: bool, attempt: Attempt | None) -> Placed:
         runner, state, generation = contents.runner, contents.state, new_token()
         # history.lua takes the first "step" in the document's text, so it comes before any user's names.
         document = {
@@ -115,11 +123,11 @@ class Engine:
         record = Record(view, new_token().encode(), state, runner.layout.checksum(state), rows)
         symbols = runner.estimator.symbols
         self._loader.forget(name)
-        return view, await self._storage.put(name, generation, symbols, record, contents.rows, replace)
+        return await self._storage.put(name, generation, symbols, record, contents.rows, replace, attempt)
 
-    async def delete(self, name: str) -> None:
+    async def delete(self, name: str, key: str | None = None) -> None:
         self._loader.forget(name)
-        await self._storage.delete(name)
+        await self._storage.delete(name, _attempt(key, "delete"))
 
     async def view(self, name: str) -> View:
         return await self._storage.view(name)
@@ -161,3 +169,7 @@ class Engine:
         row_bytes = ring_of(loaded.runner).row_bytes
         newest = rows[max(0, len(rows) - self.limits.max_body_bytes // 2 // row_bytes * row_bytes) :]
         return await self.in_thread(lambda: orjson.dumps(take_snapshot(loaded, newest)))
+
+
+def _attempt(key: str | None, *asked: object) -> Attempt | None:
+    return None if key is None else Attempt(key, fingerprint(list(asked)))

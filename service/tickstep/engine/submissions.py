@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from tickstep.engine.backlog import Charge
 from tickstep.problems import BadField, Invalid, Problem, quoted
 
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
@@ -53,6 +54,7 @@ class Share(NamedTuple):
     row_numbers: Sequence[int]
     row_count: int  # of the whole request
     fingerprint: str  # of the whole request
+    charge: Charge  # of the whole request
 
 
 @dataclass(slots=True)
@@ -87,11 +89,6 @@ class Submission:
     wants_trace: bool = False
     stream: Stream | None = None
     share: Share | None = None
-
-
-class KeyReused(Invalid):
-    def __init__(self, key: str) -> None:
-        super().__init__(f"key: {quoted(key)} was already used for another body")
 
 
 def stream_broken() -> Problem:

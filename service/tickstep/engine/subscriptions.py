@@ -6,15 +6,19 @@ be lost, repeated or late, and the slow poll behind them makes even a dead liste
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import hiredis
 import orjson
 
 from tickstep.store import keys
-from tickstep.store.connection import Connection, Unavailable
+from tickstep.store.connection import Connection, Unavailable, error_code
 from tickstep.store.records import NotFound, Unreadable, View
 from tickstep.store.storage import Storage
+
+log = logging.getLogger("tickstep.engine")
 
 _POLL_SECONDS = 2.0
 _RECONNECT_SECONDS = 0.25
@@ -77,6 +81,7 @@ class Hub:
         self._topics: dict[str, _Topic] = {}
         self._names: dict[bytes, str] = {}
         self._listener: Connection | None = None
+        self._was_refused = False
         self._task = asyncio.create_task(self._keep_listening())
 
     async def subscribe(self, name: str, wake: Callable[[], None]) -> Subscription:
@@ -112,10 +117,18 @@ class Hub:
             self._listener.close()
 
     def _tell_listener(self, command: str, name: str) -> None:
-        def confirmed(reply: asyncio.Future[object]) -> None:
+        def confirmed(reply: asyncio.Future[Any]) -> None:
+            if reply.exception() or command != "SUBSCRIBE":
+                return
+            is_refused = isinstance(reply.result(), hiredis.ReplyError)
+            if is_refused and not self._was_refused:
+                log.warning(
+                    "Redis refuses SUBSCRIBE, so subscribers get each update up to two seconds late",
+                    extra={"reason": error_code(reply.result())},
+                )
+            self._was_refused = is_refused
             # A commit may have come between our first read and the start of the subscription.
-            if not reply.exception() and command == "SUBSCRIBE":
-                self._refresh(name)
+            self._refresh(name)
 
         if self._listener and self._listener.is_open:
             self._listener.send(command, keys.channel(name)).add_done_callback(confirmed)

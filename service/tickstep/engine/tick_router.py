@@ -12,9 +12,9 @@ import numpy as np
 from pydantic import Field
 
 from tickstep.bodies import fingerprint, parse_json
-from tickstep.engine.backlog import Backlog
+from tickstep.engine.backlog import Backlog, Charge
 from tickstep.engine.committer import Committer
-from tickstep.engine.submissions import Delivery, KeyReused, Receipt, Share, Stream, Submission
+from tickstep.engine.submissions import Delivery, Receipt, Share, Stream, Submission
 from tickstep.limits import Limits
 from tickstep.problems import BadDatum, Invalid, Problem, quoted
 from tickstep.runtime.batches import Reader, count_data, is_columns, rows_of
@@ -22,6 +22,7 @@ from tickstep.runtime.kind import Batch, Datum, Integers
 from tickstep.runtime.times import MISSING
 from tickstep.store.catalog import Catalog
 from tickstep.store.records import NotFound
+from tickstep.store.storage import KeyReused
 
 log = logging.getLogger("tickstep.engine")
 
@@ -41,6 +42,7 @@ class Ticks:
 
     body: Any
     size: int
+    charge: Charge
     delivery: Delivery
     stream: Stream | None
     routed: asyncio.Future[Problem | None]  # set once every follower has it in its queue
@@ -88,15 +90,14 @@ class TickRouter:
     async def submit(self, body: Any, size: int, delivery: Delivery, stream: Stream | None) -> Ticks:
         """Order of returns is order of steps."""
         loop = asyncio.get_running_loop()
-        ticks = Ticks(body, size, delivery, stream, loop.create_future())
-        self._backlog.add(size)
+        ticks = Ticks(body, size, Charge(self._backlog, size), delivery, stream, loop.create_future())
         try:
             if size <= _MOST_INLINE_BYTES:
                 self._read(ticks)
             else:
                 await loop.run_in_executor(self._threads, self._read, ticks)
         except BaseException:
-            self._backlog.remove(size)
+            ticks.charge.release()
             raise
         self._queue.append(ticks)
         if self._task is None or self._task.done():
@@ -143,7 +144,7 @@ class TickRouter:
                 elif ticks.stream:
                     ticks.stream.is_broken = True
                 ticks.body = ticks.batch = None
-                self._backlog.remove(ticks.size)
+                ticks.charge.release()
                 ticks.routed.set_result(problem)
 
     def _route(self, ticks: Ticks, followers: dict[str, list[tuple[str, str]]]) -> None:
@@ -158,7 +159,7 @@ class TickRouter:
                 parts[tuple(symbols)] = _part(ticks, symbols)
             rows, body = parts[tuple(symbols)]
             answer = asyncio.get_running_loop().create_future()
-            share = Share(generation, rows, total, ticks.fingerprint)
+            share = Share(generation, rows, total, ticks.fingerprint, ticks.charge)
             size = ticks.size * len(rows) // total
             self._committer.submit(
                 name, Submission(body, size, ticks.delivery, answer, stream=ticks.stream, share=share)

@@ -20,10 +20,11 @@ from tickstep.logs import configure_logs
 from tickstep.problems import CannotStart
 from tickstep.settings import Settings
 from tickstep.store.address import Address, parse_address
-from tickstep.store.connection import Loading, LoginRefused, Unavailable
+from tickstep.store.connection import Loading, Refused, Unavailable
 from tickstep.store.durability import durability_warnings
 from tickstep.store.embedded import EmbeddedServer
 from tickstep.store.nodes import Nodes
+from tickstep.store.rights import check_rights
 
 log = logging.getLogger("tickstep")
 
@@ -105,22 +106,22 @@ def _redis(settings: Settings) -> Iterator[list[Address]]:
         ]
     except ValueError as error:
         raise CannotStart(f"--redis: {error}") from None
-    for warning in asyncio.run(_inspect(seeds)):
+    for warning in asyncio.run(_inspect(seeds, settings.wait_replicas)):
         log.warning(warning)
     yield seeds
 
 
-async def _inspect(seeds: Sequence[Address]) -> list[str]:
-    nodes = Nodes(seeds)
+async def _inspect(seeds: Sequence[Address], wait_replicas: int) -> list[str]:
+    nodes = Nodes(seeds, wait_replicas)
     deadline = time.monotonic() + _REDIS_WAIT_SECONDS
     try:
         while True:
             try:
-                return await durability_warnings(nodes)
+                return await check_rights(nodes) + await durability_warnings(nodes)
             except Unavailable as error:
-                if nodes.is_cluster or isinstance(error, Loading):
-                    return [f"Redis {error.reason}, so its persistence and eviction are unchecked"]
-                if isinstance(error, LoginRefused) or time.monotonic() > deadline:
+                if isinstance(error, Loading) or (nodes.is_cluster and not isinstance(error, Refused)):
+                    return [f"Redis {error.reason}, so its rights, persistence and eviction are unchecked"]
+                if isinstance(error, Refused) or time.monotonic() > deadline:
                     raise CannotStart(f"Redis at {seeds[0]} {error.reason}") from None
                 await asyncio.sleep(0.2)
     finally:

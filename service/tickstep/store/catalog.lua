@@ -2,11 +2,17 @@
 local entry, is_added = ARGV[1], ARGV[2] == '1'
 
 if is_added then
-  redis.call('ZADD', KEYS[1], 0, entry)
+  plan('ZADD', KEYS[1], 0, entry)
 else
-  redis.call('ZREM', KEYS[1], entry)
+  plan('ZREM', KEYS[1], entry)
 end
 for i = 2, #KEYS do
-  redis.call(is_added and 'SADD' or 'SREM', KEYS[i], entry)
+  redis.call('SCARD', KEYS[i]) -- fails if it is not a set
+  if is_added then
+    plan('SADD', KEYS[i], entry)
+  else
+    plan('SREM', KEYS[i], entry)
+  end
 end
+write_planned()
 return 0

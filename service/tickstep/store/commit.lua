@@ -1,12 +1,11 @@
--- Writes one commit whole, or nothing. Every check and read comes before the first write, since Redis
--- does not undo a script that fails midway, and tests for lack of memory only at the first write.
+-- Writes one commit whole, or nothing.
 local record, history, seen_keys, key_queue = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
 local format, expected, process, turn_ms = ARGV[1], ARGV[2], ARGV[3], tonumber(ARGV[4])
 local version, document, state, checksum, rows = ARGV[5], ARGV[6], ARGV[7], ARGV[8], ARGV[9]
 local ring_offset, ring_bytes, wrapped_bytes, channel = ARGV[10], ARGV[11], ARGV[12], ARGV[13]
 local fills_ring = ARGV[14] == '1'
 local FIRST_KEY = 15 -- then pairs of an idempotency key and what to store for it, '' to only look it up
-local KEY_SECONDS, MOST_KEYS = 3600, 100000
+local MOST_KEYS = 100000
 
 local stored = redis.call('HMGET', record, 'version', 'turn', 'turn_ends', 'format')
 if stored[4] ~= format then
@@ -24,7 +23,8 @@ if stored[2] and stored[2] ~= process and now_ms() < (tonumber(stored[3]) or 0) 
 end
 if stored[1] ~= expected then
   if turn_ms > 0 then
-    redis.call('HSET', record, 'turn', process, 'turn_ends', string.format('%d', now_ms() + turn_ms))
+    plan('HSET', record, 'turn', process, 'turn_ends', string.format('%d', now_ms() + turn_ms))
+    write_planned()
   end
   return {'conflict'}
 end
@@ -46,23 +46,23 @@ if #repeats > 1 then
 end
 
 if version ~= '' then
-  local queued = #new_keys > 0 and redis.call('LLEN', key_queue)
-  if ring_bytes ~= '' then
-    redis.call('SETRANGE', history, ring_offset, ring_bytes)
-  end
-  if wrapped_bytes ~= '' then
-    redis.call('SETRANGE', history, 0, wrapped_bytes)
-  end
+  -- The first write is to the history, if any is, so a history of another type fails before all the rest.
   if fills_ring then
     -- A string that has grown has up to as much again in reserve, and this one will grow no more.
-    redis.call('SET', history, redis.call('GET', history))
+    local kept = string.sub(redis.call('GET', history) or '', 1, tonumber(ring_offset))
+    plan('SET', history, kept .. string.rep('\0', ring_offset - #kept) .. ring_bytes)
+  elseif ring_bytes ~= '' then
+    plan('SETRANGE', history, ring_offset, ring_bytes)
   end
-  redis.call('HSET', record, 'version', version, 'document', document, 'state', state,
+  if wrapped_bytes ~= '' then
+    plan('SETRANGE', history, 0, wrapped_bytes)
+  end
+  plan('HSET', record, 'version', version, 'document', document, 'state', state,
     'checksum', checksum, 'rows', rows)
 
-  if queued then
+  if #new_keys > 0 then
     local now = tonumber(redis.call('TIME')[1])
-    local excess, ended = queued + #new_keys - MOST_KEYS, {}
+    local excess, ended = redis.call('LLEN', key_queue) + #new_keys - MOST_KEYS, {}
     -- Looking at a few more than were added lets a backlog of old keys drain, a little per commit.
     for i, entry in ipairs(redis.call('LRANGE', key_queue, 0, #new_keys + 8)) do
       local added, key = string.match(entry, '^(%d+) (.*)$')
@@ -70,22 +70,23 @@ if version ~= '' then
       ended[i] = key or ''
     end
     if #ended > 0 then
-      redis.call('LTRIM', key_queue, #ended, -1)
-      redis.call('HDEL', seen_keys, unpack(ended))
+      plan('LTRIM', key_queue, #ended, -1)
+      plan('HDEL', seen_keys, unpack(ended))
     end
     for i, key in ipairs(new_keys) do
       new_keys[i] = now .. ' ' .. key
     end
-    redis.call('HSET', seen_keys, unpack(entries))
-    redis.call('RPUSH', key_queue, unpack(new_keys))
-    redis.call('EXPIRE', seen_keys, KEY_SECONDS)
-    redis.call('EXPIRE', key_queue, KEY_SECONDS)
+    plan('HSET', seen_keys, unpack(entries))
+    plan('RPUSH', key_queue, unpack(new_keys))
+    plan('EXPIRE', seen_keys, KEY_SECONDS)
+    plan('EXPIRE', key_queue, KEY_SECONDS)
   end
 end
 
 if stored[2] then
-  redis.call('HDEL', record, 'turn', 'turn_ends')
+  plan('HDEL', record, 'turn', 'turn_ends')
 end
+write_planned()
 if channel ~= '' then
   -- The commit stands even if this user may not publish: subscribers also poll.
   redis.pcall('PUBLISH', channel, 'changed')

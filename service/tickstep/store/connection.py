@@ -30,8 +30,8 @@ class Unavailable(Problem):
         self.reason = reason
 
 
-class LoginRefused(Unavailable):
-    pass
+class Refused(Unavailable):
+    """Something is set up wrong, such as a password or the user's rights. Waiting will not help."""
 
 
 class Loading(Unavailable):
@@ -84,7 +84,9 @@ class Connection(asyncio.Protocol):
                 code = error_code(reply)
                 if code in ("LOADING", "BUSY", "MASTERDOWN") or "max number of clients" in str(reply):
                     raise (Loading if code == "LOADING" else Unavailable)(f"is not ready ({code})")
-                raise LoginRefused(f"refused {command[0]!s} ({code}); check the password and database number")
+                if code == "NOPERM":
+                    raise Refused(f"does not let this user run {command[0]!s} (NOPERM)")
+                raise Refused(f"refused {command[0]!s} ({code}); check the password and database number")
 
     def send(self, *command: Argument) -> asyncio.Future[Any]:
         """The reply, which is a `hiredis.ReplyError` if Redis refuses. A lost connection is `Unavailable`."""

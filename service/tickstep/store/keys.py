@@ -28,6 +28,11 @@ def key_queue(name: str) -> str:
     return f"tickstep:{{{name}}}:key-queue"
 
 
+def reply(name: str, key: str) -> str:
+    """Hash: what a create, restore or delete answered under that idempotency key. It outlives a delete."""
+    return f"tickstep:{{{name}}}:reply:{key}"
+
+
 def all_of(name: str) -> tuple[str, str, str, str]:
     """In the order that the scripts expect."""
     return record(name), history(name), seen_keys(name), key_queue(name)

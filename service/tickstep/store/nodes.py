@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import itertools
 import logging
 import time
 from collections.abc import Callable, Sequence
@@ -12,7 +13,7 @@ import hiredis
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
 from tickstep.store.address import Address
-from tickstep.store.connection import Argument, Connection, Loading, Unavailable, error_code
+from tickstep.store.connection import Argument, Connection, Loading, Refused, Unavailable, error_code
 
 log = logging.getLogger("tickstep.store")
 
@@ -28,7 +29,8 @@ class WrongType(Exception):
 
 class Script:
     def __init__(self, name: str) -> None:
-        self.source = resources.files(__package__).joinpath(f"{name}.lua").read_bytes()
+        folder = resources.files(__package__)
+        self.source = b"".join(folder.joinpath(f"{part}.lua").read_bytes() for part in ("prelude", name))
         self.sha = hashlib.sha1(self.source, usedforsecurity=False).hexdigest()
 
 
@@ -177,7 +179,7 @@ class Nodes:
         self._known.append(self._known.pop(0))
         for address in sorted(self._known, key=self._away.__contains__):
             try:
-                slots = await (await self._connection(address)).send("CLUSTER", "SLOTS")
+                slots = await _slots_of(await self._connection(address))
             except Unavailable as error:
                 failure = error
                 continue
@@ -199,3 +201,13 @@ class Nodes:
         self._known = [node for node in dict.fromkeys([*self._known, *found]) if node in found]
         self._by_slot, self.is_cluster = by_slot, True
         self._primaries = list(dict.fromkeys(by_slot[first] for first, *_ in slots))
+
+
+async def _slots_of(connection: Connection) -> Any:
+    slots = await connection.send("CLUSTER", "SLOTS")
+    if isinstance(slots, hiredis.ReplyError) and error_code(slots) == "NOPERM":
+        # A lone Redis needs no such right. Any user may ask HELLO which of the two this is.
+        greeting = await connection.send("HELLO", 2)
+        if isinstance(greeting, list) and (b"mode", b"cluster") in itertools.pairwise(greeting):
+            raise Refused("is a cluster, and does not let this user run CLUSTER SLOTS (NOPERM)")
+    return slots

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import orjson
 
+from tickstep.problems import Invalid, quoted
 from tickstep.store import keys
 from tickstep.store.catalog import Catalog
 from tickstep.store.connection import Argument, Unavailable
@@ -48,6 +49,23 @@ class Commit(NamedTuple):
 class Verdict(NamedTuple):
     outcome: Literal["done", "conflict", "busy", "repeats"]
     repeats: dict[str, str]  # what is stored for the keys that were seen before
+
+
+class Attempt(NamedTuple):
+    """A create, restore or delete under an idempotency key."""
+
+    key: str
+    fingerprint: str  # of all that was asked
+
+
+class Placed(NamedTuple):
+    outcome: Literal["created", "replaced", "exists"]
+    document: bytes  # with the config. For a repeat, both are the first attempt's.
+
+
+class KeyReused(Invalid):
+    def __init__(self, key: str) -> None:
+        super().__init__(f"key: {quoted(key)} was already used for another body")
 
 
 class Storage:
@@ -114,8 +132,15 @@ class Storage:
         return Verdict(outcome.decode(), dict(zip(texts, texts, strict=True)))
 
     async def put(
-        self, name: str, generation: str, symbols: Sequence[str], record: Record, rows: bytes, replace: bool
-    ) -> Literal["created", "replaced", "exists"]:
+        self,
+        name: str,
+        generation: str,
+        symbols: Sequence[str],
+        record: Record,
+        rows: bytes,
+        replace: bool,
+        attempt: Attempt | None,
+    ) -> Placed:
         fields: dict[str, Any] = {
             "format": FORMAT,
             "generation": generation,
@@ -123,41 +148,52 @@ class Storage:
         }
         fields |= record._asdict()
         fields |= fields.pop("view")._asdict()
+        document = record.view.whole()
         await self.catalog.add(name, generation, symbols)
-        outcome, *old = await self.nodes.run(
+        outcome, *found = await self.nodes.run(
             _PUT,
-            keys.all_of(name),
+            _keys_for(name, attempt),
             FORMAT,
             int(replace),
             keys.channel(name),
             rows,
+            *((attempt.fingerprint, document) if attempt else ("", "")),
             *(part for pair in fields.items() for part in pair),
             is_write=True,
         )
-        if outcome == b"created":
-            return "created"
         if outcome == b"replaced":
-            await self._uncatalog(name, *old)
-            return "replaced"
-        await self.catalog.remove(name, generation, symbols)
-        if outcome == b"newer":
-            raise NewerFormat(name, int(old[0]))
-        return "exists"
+            await self._uncatalog(name, *found)
+        elif outcome != b"created":
+            await self.catalog.remove(name, generation, symbols)
+        _raise_if_refused(name, attempt, outcome, found)
+        if outcome == b"repeat":
+            outcome, document = found
+        return Placed(outcome.decode(), document)
 
-    async def delete(self, name: str) -> None:
-        outcome, *old = await self.nodes.run(
-            _DELETE, keys.all_of(name), FORMAT, keys.channel(name), is_write=True
-        )
-        if outcome == b"missing":
+    async def delete(self, name: str, attempt: Attempt | None) -> None:
+        arguments = (FORMAT, keys.channel(name), attempt.fingerprint if attempt else "")
+        outcome, *found = await self.nodes.run(_DELETE, _keys_for(name, attempt), *arguments, is_write=True)
+        _raise_if_refused(name, attempt, outcome, found)
+        if outcome == b"deleted":
+            await self._uncatalog(name, *found)
+        elif (found[0] if outcome == b"repeat" else outcome) == b"missing":
             raise NotFound(name)
-        if outcome == b"newer":
-            raise NewerFormat(name, int(old[0]))
-        await self._uncatalog(name, *old)
 
     async def _uncatalog(self, name: str, generation: bytes, symbols: bytes) -> None:
         # The deed is done, and an entry left behind harms nothing. A damaged record may not say its entry.
         with contextlib.suppress(Unavailable, ValueError, TypeError):
             await self.catalog.remove(name, generation.decode(), orjson.loads(symbols))
+
+
+def _keys_for(name: str, attempt: Attempt | None) -> list[str]:
+    return [*keys.all_of(name), *([keys.reply(name, attempt.key)] if attempt else [])]
+
+
+def _raise_if_refused(name: str, attempt: Attempt | None, outcome: bytes, found: list[bytes]) -> None:
+    if outcome == b"newer":
+        raise NewerFormat(name, int(found[0]))
+    if outcome == b"reused" and attempt:
+        raise KeyReused(attempt.key)
 
 
 def _foreign_key(name: str) -> Damaged:
