@@ -1,4 +1,4 @@
-FROM python:3.11-slim AS build
+FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY service service
@@ -6,7 +6,8 @@ COPY clients clients
 RUN python -m venv /opt/tickstep
 RUN /opt/tickstep/bin/pip install --no-cache-dir --constraint constraints.txt .
 
-FROM python:3.11-slim
+FROM python:3.11-slim-bookworm
+RUN apt-get update && apt-get install --yes --no-install-recommends redis-server && rm -r /var/lib/apt/lists/*
 COPY --from=build /opt/tickstep /opt/tickstep
 # numba reads only a cache that it could write to, and only what was compiled for the same processor.
 ENV PATH=/opt/tickstep/bin:$PATH \

@@ -14,7 +14,7 @@ import httpx
 import psutil
 import redis
 
-from tickstep.store.embedded import valkey_binary
+from tickstep.store.embedded.programs import choose_program
 
 TICKSTEP = [sys.executable, "-m", "tickstep"]
 
@@ -108,7 +108,7 @@ class Server:
         return self.children("spawn_main")
 
     def valkey(self):
-        return wait_for(lambda: self.children("valkey-server"))[0]
+        return wait_for(lambda: self.children("unixsocket"))[0]
 
     @property
     def embedded_socket(self):
@@ -131,7 +131,7 @@ class RedisServer:
         settings += " --appendonly yes --appendfsync always" if is_durable else ""
         login = ["--requirepass", password] if password else []
         self._command = [
-            *map(str, (binary or valkey_binary(), *settings.split(), "--save", "", *login, *arguments))
+            *map(str, (binary or choose_program().path, *settings.split(), "--save", "", *login, *arguments))
         ]
 
     def __enter__(self):

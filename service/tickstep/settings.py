@@ -36,6 +36,7 @@ class Settings(BaseSettings):
     port: int = Field(8000, ge=0, le=65535)
     redis: SecretStr | None = None
     data_dir: Path = Path("tickstep-data")
+    embedded_server: str | None = None
     workers: int = Field(1, ge=1)
     wait_replicas: int = Field(0, ge=0)
     token: SecretStr | None = None

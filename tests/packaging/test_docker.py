@@ -35,7 +35,8 @@ TOKEN = "sesame"
 class Image:
     def __init__(self, root, context):
         self.root = root
-        self.env = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+        self.programs = root / "bin"
+        self.env = {"PATH": f"{Path(sys.executable).parent}:{self.programs}:{os.defpath}"}
         folder = root
         for verb, rest in INSTRUCTIONS:
             rest = re.sub(r"(?<=[\s=])(?=/(opt|var|source)\b)", str(root), f" {rest}").strip()
@@ -51,6 +52,8 @@ class Image:
             elif verb == "ENV":
                 settings = shlex.split(string.Template(rest).substitute(self.env))
                 self.env |= dict(setting.split("=", 1) for setting in settings)
+            elif verb == "RUN" and rest.startswith("apt-get"):
+                self._borrow_programs(re.search(r"--no-install-recommends ([^&]+)", rest)[1].split())
             elif verb == "RUN":
                 command = rest.replace(LAST["USER"], str(os.getuid()))
                 run("sh", "-c", command, cwd=folder, env=environment(**BORROWING, **self.env))
@@ -58,6 +61,14 @@ class Image:
                     borrow_dependencies(Path(command.split()[-1]))
         # The last stage has no source.
         shutil.rmtree(root / "source")
+
+    def _borrow_programs(self, packages):
+        """This machine's programs stand in for Debian's packages of the same names."""
+        self.programs.mkdir()
+        for package in packages:
+            if not (program := shutil.which(package)):
+                pytest.skip(f"needs {package} on the PATH")
+            (self.programs / package).symlink_to(program)
 
     def start(self, folder, **settings):
         server = Server(folder, command=json.loads(LAST["CMD"]), env=self.env | settings)
@@ -98,6 +109,7 @@ def test_the_installed_service_takes_real_prices_and_compiles_nothing(image, sha
     assert compiled
     with image.start(tmp_path, TICKSTEP_TOKEN=TOKEN) as server:
         assert image.is_healthy(server)
+        assert str(image.programs / "redis-server") in server.log_lines()[-1]["embedded_server"]
         env = environment(**image.env, TICKSTEP_URL=server.url, TICKSTEP_TOKEN=TOKEN)
         where = run("python", "-c", "import tickstep; print(tickstep.__file__)", cwd=tmp_path, env=env)
         assert where.startswith(str(image.root))

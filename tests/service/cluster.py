@@ -1,4 +1,4 @@
-"""A real Redis Cluster of three primaries, each with a replica, from the embedded binary."""
+"""A real Redis Cluster of three primaries, each with a replica, run by the embedded server's program."""
 
 import contextlib
 

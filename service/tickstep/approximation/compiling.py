@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import inspect
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -33,8 +34,20 @@ def _compiled(function: F, inline: str) -> F:
     home = Path(inspect.getfile(function))
     sources = sorted({*home.parent.glob("*.py"), *_files_called(function, {home}), Path(__file__)})
     function.__qualname__ += "_" + hashlib.sha256(b"".join(map(_digest, sources))).hexdigest()[:10]
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", inline=inline)
-    return cast(F, compiler(function))
+    compiler = functools.partial(numba.njit, nogil=True, error_model="numpy", inline=inline)
+    try:
+        return cast(F, compiler(cache=True)(function))
+    except RuntimeError:  # numba found no folder that it can write to
+        _warn_of_no_cache()
+        return cast(F, compiler(cache=False)(function))
+
+
+@functools.cache
+def _warn_of_no_cache() -> None:
+    logging.getLogger("tickstep").warning(
+        "no folder can be written to keep the compiled kernels in, so every start compiles them again. "
+        "Set NUMBA_CACHE_DIR to one that can."
+    )
 
 
 def _files_called(function: Callable[..., Any], found: set[Path]) -> set[Path]:

@@ -22,7 +22,7 @@ from tickstep.settings import Settings
 from tickstep.store.address import Address, parse_address
 from tickstep.store.connection import Loading, Refused, Unavailable
 from tickstep.store.durability import durability_warnings
-from tickstep.store.embedded import EmbeddedServer
+from tickstep.store.embedded.server import EmbeddedServer
 from tickstep.store.nodes import Nodes
 from tickstep.store.rights import check_rights
 
@@ -45,16 +45,13 @@ def serve(settings: Settings, on_ready: Callable[[str], None] = lambda url: None
     with (
         contextlib.suppress(_Stop),
         _bound(settings.host, settings.port) as listener,
-        _redis(settings) as seeds,
+        _redis(settings) as (seeds, store),
     ):
         host, port = listener.getsockname()[:2]
         shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         url = f"http://[{shown}]:{port}" if ":" in shown else f"http://{shown}:{port}"
 
         def announce() -> None:
-            store = (
-                {"redis": str(seeds[0])} if settings.redis else {"data_dir": str(settings.data_dir.resolve())}
-            )
             log.info(
                 "Tickstep is ready", extra={"url": url, "host": host, "workers": settings.workers} | store
             )
@@ -68,6 +65,15 @@ def serve(settings: Settings, on_ready: Callable[[str], None] = lambda url: None
         else:
             _supervise(settings, seeds, listener, announce)
     log.info("Tickstep has stopped")
+
+
+def temporary_folder(purpose: str) -> tempfile.TemporaryDirectory[str]:
+    try:
+        return tempfile.TemporaryDirectory(prefix=f"tickstep-{purpose}-")
+    except OSError as error:
+        raise CannotStart(
+            f"cannot make a temporary folder: {error.strerror}. Set TMPDIR to a folder that can be written."
+        ) from None
 
 
 def _raise_stop(*_: object) -> None:
@@ -95,10 +101,13 @@ def _bound(host: str, port: int) -> socket.socket:
 
 
 @contextlib.contextmanager
-def _redis(settings: Settings) -> Iterator[list[Address]]:
+def _redis(settings: Settings) -> Iterator[tuple[list[Address], dict[str, str]]]:
+    """Where it is, and what the start-up line says of it."""
     if settings.redis is None:
-        with EmbeddedServer(settings.data_dir) as path:
-            yield [Address(path=str(path))]
+        embedded = EmbeddedServer(settings.data_dir, settings.embedded_server)
+        with embedded as path:
+            described = {"data_dir": str(embedded.folder), "embedded_server": str(embedded.program)}
+            yield [Address(path=str(path))], described
         return
     try:
         seeds = [
@@ -108,7 +117,7 @@ def _redis(settings: Settings) -> Iterator[list[Address]]:
         raise CannotStart(f"--redis: {error}") from None
     for warning in asyncio.run(_inspect(seeds, settings.wait_replicas)):
         log.warning(warning)
-    yield seeds
+    yield seeds, {"redis": str(seeds[0])}
 
 
 async def _inspect(seeds: Sequence[Address], wait_replicas: int) -> list[str]:
@@ -136,7 +145,7 @@ def _supervise(
     readiness, signal_ready = context.Pipe(duplex=False)
     workers: list[BaseProcess] = []
     ready = 0
-    with tempfile.TemporaryDirectory(prefix="tickstep-metrics-") as counters:
+    with temporary_folder("metrics") as counters:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = counters
         try:
             while True:
@@ -179,7 +188,11 @@ def _child(
     configure_logs(settings.log_level)
     from tickstep.server.worker import run_worker
 
-    run_worker(settings, seeds, listener, lambda: ready.send_bytes(b"ready"))
+    try:
+        run_worker(settings, seeds, listener, lambda: ready.send_bytes(b"ready"))
+    except CannotStart as error:
+        log.error(str(error))
+        raise SystemExit(1) from None
 
 
 def _die_with_parent() -> None:

@@ -8,6 +8,7 @@ from numba.core import event
 
 from tickstep.estimators.registry import compile_kernels
 from tickstep.limits import Limits
+from tickstep.problems import CannotStart
 
 
 class _NotCached(BaseException):
@@ -31,4 +32,10 @@ def load_kernels(limits: Limits) -> None:
     except _NotCached:
         # If that fails we compile here, and meet its error ourselves.
         subprocess.run([sys.executable, "-P", "-m", "tickstep.estimators"], capture_output=True, check=False)
-        compile_kernels(limits)
+        try:
+            compile_kernels(limits)
+        except OSError as error:
+            raise CannotStart(
+                f"cannot keep the compiled kernels: {error.strerror}. "
+                "Set NUMBA_CACHE_DIR to a folder that has room for them."
+            ) from None

@@ -1,7 +1,6 @@
 """`tickstep demo`"""
 
 import sys
-import tempfile
 from pathlib import Path
 from typing import Annotated
 
@@ -21,8 +20,9 @@ def demo(
 ) -> None:
     """Run the service and its dashboard on a simulated market. Your own data is left alone."""
     from tickstep.demo.launcher import run_demo
+    from tickstep.server.supervisor import temporary_folder
 
-    with tempfile.TemporaryDirectory(prefix="tickstep-demo-") as folder:
+    with temporary_folder("demo") as folder:
         settings = read_settings(
             host=host, port=port, data_dir=Path(folder), workers=1, wait_replicas=0, log_level="warning"
         )

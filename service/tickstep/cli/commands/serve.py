@@ -33,6 +33,10 @@ def serve(
     cors_origins: Annotated[str | None, _option("Sites whose pages may call us, comma-separated.")] = None,
     allowed_hosts: Annotated[str | None, _option("Names that we are reached by, comma-separated.")] = None,
     log_level: Annotated[str | None, _option("info, warning or error.", "info")] = None,
+    embedded_server: Annotated[
+        str | None,
+        _option("The valkey-server or redis-server to run.", "from the PATH, else bundled", "PROGRAM"),
+    ] = None,
 ) -> None:
     """Run the service. Each option is also a variable: --data-dir is TICKSTEP_DATA_DIR."""
     options = dict(locals())
