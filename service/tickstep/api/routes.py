@@ -187,7 +187,7 @@ async def healthz() -> Response:
 @operation.head("/readyz", include_in_schema=False)
 @operation.get("/readyz", **described(None, {200: "Status"}))
 async def readyz(service: TheService) -> Response:
-    """The kernels are compiled and Redis answers."""
+    """The kernels are compiled, and Redis answers and is not a read-only replica."""
     await service.engine.check_ready()
     return json_reply(b'{"status":"ok"}')
 

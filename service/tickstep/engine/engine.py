@@ -64,8 +64,7 @@ class Engine:
         for reply in (await self._storage.nodes.ask_primaries("PING")).values():
             if reply != b"PONG":
                 raise Unavailable(f"is not ready ({reply})")
-        # Unlike PING, a read fails while a cluster is down.
-        await self._storage.catalog.names("", None, 1)
+        await self._storage.catalog.check_writable()
 
     async def create(self, name: str, config: object, key: str | None = None) -> tuple[bytes, bool]:
         """The estimator's document, and whether it is new."""

@@ -28,6 +28,10 @@ class Catalog:
         touched = [keys.NAMES, *map(keys.followers, symbols)]
         await self._nodes.run(_CHANGE, touched, f"{name} {generation}", int(is_added), is_write=is_added)
 
+    async def check_writable(self) -> None:
+        """Changes nothing. A replica or a cluster that is down refuses it, and a full Redis does not."""
+        await self._nodes.call(keys.NAMES, "ZREM", keys.NAMES, "")
+
     async def names(self, prefix: str, after: str | None, limit: int) -> list[str]:
         """Up to `limit` names in order, and fewer only if there are no more."""
         names: dict[str, None] = {}

@@ -6,6 +6,7 @@ is ever sent twice, and a caller that is cancelled only abandons its reply, so r
 """
 
 import asyncio
+import ssl
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -21,6 +22,9 @@ _CONNECT_SECONDS = 1.0
 # Silence is counted in checks, not by the clock, so that a stall of our own is not blamed on Redis.
 _CHECK_SECONDS = 0.25
 _SILENT_CHECKS = 10
+# OpenSSL's codes for why a certificate is refused.
+_WRONG_NAME_CODES = (62, 64)
+_STRICTNESS_CODES = range(78, 95)
 
 
 class Unavailable(Problem):
@@ -32,6 +36,10 @@ class Unavailable(Problem):
 
 class Refused(Unavailable):
     """Something is set up wrong, such as a password or the user's rights. Waiting will not help."""
+
+
+class WrongName(Refused):
+    """The certificate is trusted, but is for another host."""
 
 
 class Loading(Unavailable):
@@ -52,7 +60,7 @@ class Connection(asyncio.Protocol):
 
     @classmethod
     async def open(
-        cls, address: Address, on_message: Callable[[bytes, bytes], None] | None = None
+        cls, address: Address, certified_name: str, on_message: Callable[[bytes, bytes], None] | None = None
     ) -> "Connection":
         """`on_message` gets the channel and the text of what is published to this connection."""
         connection = cls(address, on_message)
@@ -63,10 +71,18 @@ class Connection(asyncio.Protocol):
                     await loop.create_unix_connection(lambda: connection, address.path)
                 else:
                     tls = address.tls_context()
-                    await loop.create_connection(lambda: connection, address.host, address.port, ssl=tls)
+                    await loop.create_connection(
+                        lambda: connection,
+                        address.host,
+                        address.port,
+                        ssl=tls,
+                        server_hostname=certified_name if tls else None,
+                    )
                 await connection._log_in()
         except BaseException as error:
             connection.close()
+            if isinstance(error, ssl.SSLCertVerificationError):
+                raise _distrust(error) from None
             if isinstance(error, OSError):
                 raise Unavailable(f"cannot be reached ({error.strerror or 'no answer'})") from None
             raise
@@ -75,8 +91,8 @@ class Connection(asyncio.Protocol):
     async def _log_in(self) -> None:
         address = self.address
         commands: list[tuple[Argument, ...]] = [("SELECT", address.db)] if address.db else []
-        if address.password:
-            commands.insert(0, ("AUTH", address.username or "default", address.password))
+        if address.username or address.password:
+            commands.insert(0, ("AUTH", address.username or "default", address.password or ""))
         for command in (*commands, ("PING",)):
             reply = await self.send(*command)
             if isinstance(reply, hiredis.ReplyError):
@@ -86,6 +102,11 @@ class Connection(asyncio.Protocol):
                     raise (Loading if code == "LOADING" else Unavailable)(f"is not ready ({code})")
                 if code == "NOPERM":
                     raise Refused(f"does not let this user run {command[0]!s} (NOPERM)")
+                if command[0] == "AUTH" and not address.password:
+                    raise Refused(
+                        f"refused AUTH ({code}): the URL has a user and no password. "
+                        "Write user:password@host, or :password@host for a password alone"
+                    )
                 raise Refused(f"refused {command[0]!s} ({code}); check the password and database number")
 
     def send(self, *command: Argument) -> asyncio.Future[Any]:
@@ -146,6 +167,18 @@ class Connection(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.close()
+
+
+def _distrust(error: ssl.SSLCertVerificationError) -> Refused:
+    fault = f"has a certificate that is refused ({error.verify_message.rstrip('.')})"
+    if error.verify_code in _WRONG_NAME_CODES:
+        return WrongName(f"{fault}. Put a host that the certificate names in the URL")
+    if error.verify_code in _STRICTNESS_CODES:
+        return Refused(
+            f"{fault}. The strict checks that Python makes from 3.13 refuse many private CAs: "
+            "issue the certificates again with what is missing, or add ssl_strict=false to the URL's options"
+        )
+    return Refused(f"{fault}. If a private CA signed it, give that CA's file as ssl_ca_certs in the URL")
 
 
 def error_code(error: Exception) -> str:

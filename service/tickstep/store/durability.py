@@ -15,6 +15,8 @@ async def durability_warnings(nodes: Nodes) -> list[str]:
         info = dict(
             line.split(":", 1) for line in report.decode(errors="replace").splitlines() if ":" in line
         )
+        if info.get("role") == "slave":
+            warnings.append(f"Redis at {node} is a replica. Give --redis the address of its primary")
         sync = syncs.get(node)
         if info.get("aof_enabled") != "1":
             warnings.append(

@@ -1,19 +1,28 @@
 """Sends each command to the node that holds its key: the only one, or the right one of a cluster."""
 
 import asyncio
+import contextlib
 import hashlib
 import itertools
 import logging
 import time
 from collections.abc import Callable, Sequence
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 import hiredis
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
 from tickstep.store.address import Address
-from tickstep.store.connection import Argument, Connection, Loading, Refused, Unavailable, error_code
+from tickstep.store.connection import (
+    Argument,
+    Connection,
+    Loading,
+    Refused,
+    Unavailable,
+    WrongName,
+    error_code,
+)
 
 log = logging.getLogger("tickstep.store")
 
@@ -34,6 +43,13 @@ class Script:
         self.sha = hashlib.sha1(self.source, usedforsecurity=False).hexdigest()
 
 
+class _Lane(NamedTuple):
+    """WAIT holds up its whole connection, so the writes that it follows have one of their own."""
+
+    address: Address
+    waits_for_replicas: bool = False
+
+
 class Nodes:
     def __init__(self, seeds: Sequence[Address], wait_replicas: int = 0) -> None:
         self.wait_replicas = wait_replicas
@@ -42,11 +58,12 @@ class Nodes:
         self._known = list(seeds)
         self._primaries: list[Address] = []
         self._by_slot: list[Address] = []
-        self._connections: dict[Address, Connection] = {}
-        self._attempts: dict[Address, tuple[float, asyncio.Task[Connection | Unavailable]]] = {}
+        self._connections: dict[_Lane, Connection] = {}
+        self._attempts: dict[_Lane, tuple[float, asyncio.Task[Connection | Unavailable]]] = {}
         self._survey: asyncio.Task[Unavailable | None] | None = None
         self._surveyed_at = 0.0
         self._away: set[Address] = set()
+        self._hostnames: dict[Address, str] = {}  # that cluster nodes announce beside their addresses
 
     async def call(self, key: str, *command: Argument, is_write: bool = False) -> Any:
         """Run a command that touches only the slot of `key`."""
@@ -62,10 +79,11 @@ class Nodes:
         if not self._primaries:
             await self._find_nodes()
         asked: Address | None = None
+        waits_for_replicas = is_write and self.wait_replicas > 0
         for _ in range(_REDIRECTS):
             owner = self._by_slot[key_slot(key.encode())] if self.is_cluster else self._primaries[0]
             try:
-                connection = await self._connection(asked or owner)
+                connection = await self._connection(asked or owner, waits_for_replicas)
                 if asked:
                     connection.send("ASKING").cancel()
                 reply = await connection.send(*command)
@@ -73,7 +91,7 @@ class Nodes:
                 self._suspect_failover()
                 raise
             if not isinstance(reply, hiredis.ReplyError):
-                if is_write and self.wait_replicas:
+                if waits_for_replicas:
                     await connection.wait_for_replicas(self.wait_replicas, _REPLICA_WAIT_MS)
                 return reply
             code = error_code(reply)
@@ -100,7 +118,11 @@ class Nodes:
             return Unavailable("is out of memory and refuses writes")
         if "READONLY" in str(reply):
             # A managed Redis has failed over, and its name now leads to another machine.
-            connection.close()
+            for lane, each in self._connections.items():
+                if lane.address == connection.address:
+                    each.close()
+            self._suspect_failover()
+            return Unavailable("is a read-only replica (READONLY)")
         self._suspect_failover()
         return (Loading if error_code(reply) == "LOADING" else Unavailable)(f"refused: {str(reply)[:200]}")
 
@@ -119,7 +141,7 @@ class Nodes:
         failure = Unavailable("cannot be reached")
         for address in self._known:
             try:
-                return await Connection.open(address, on_message)
+                return await self._open(address, on_message)
             except Unavailable as error:
                 failure = error
         raise failure
@@ -132,22 +154,24 @@ class Nodes:
         for connection in self._connections.values():
             connection.close()
 
-    async def _connection(self, address: Address) -> Connection:
-        connection = self._connections.get(address)
+    async def _connection(self, address: Address, waits_for_replicas: bool = False) -> Connection:
+        lane = _Lane(address, waits_for_replicas)
+        connection = self._connections.get(lane)
         if connection and connection.is_open:
             return connection
-        started, attempt = self._attempts.get(address, (0.0, None))
+        started, attempt = self._attempts.get(lane, (0.0, None))
         if attempt is None or (attempt.done() and time.monotonic() - started > _RECONNECT_SECONDS):
-            attempt = asyncio.create_task(self._connect(address))
-            self._attempts[address] = (time.monotonic(), attempt)
+            attempt = asyncio.create_task(self._connect(lane))
+            self._attempts[lane] = (time.monotonic(), attempt)
         outcome = await asyncio.shield(attempt)
         if isinstance(outcome, Unavailable):
             raise type(outcome)(outcome.reason)
         return outcome
 
-    async def _connect(self, address: Address) -> Connection | Unavailable:
+    async def _connect(self, lane: _Lane) -> Connection | Unavailable:
+        address = lane.address
         try:
-            self._connections[address] = await Connection.open(address)
+            self._connections[lane] = await self._open(address)
         except Unavailable as error:
             if self._primaries and address not in self._away:
                 self._away.add(address)
@@ -156,8 +180,21 @@ class Nodes:
         if address in self._away:
             self._away.remove(address)
             log.info("Redis is back", extra={"node": str(address)})
-        del self._attempts[address]
-        return self._connections[address]
+        del self._attempts[lane]
+        return self._connections[lane]
+
+    async def _open(
+        self, address: Address, on_message: Callable[[bytes, bytes], None] | None = None
+    ) -> Connection:
+        """A cluster gives its nodes as IP addresses, while their certificates tend to name hosts."""
+        other_names = []
+        if self.is_cluster:
+            other_names = [self._hostnames.get(address, address.host), *(seed.host for seed in self._seeds)]
+        *first_names, last_name = dict.fromkeys([address.host, *other_names])
+        for name in first_names:
+            with contextlib.suppress(WrongName):
+                return await Connection.open(address, name, on_message)
+        return await Connection.open(address, last_name, on_message)
 
     async def _find_nodes(self) -> None:
         if failure := await asyncio.shield(self._start_survey()):
@@ -198,6 +235,10 @@ class Nodes:
             nodes = [informant.sibling((host or b"").decode(), port) for host, port, *_ in members]
             by_slot[first : last + 1] = [nodes[0]] * (last + 1 - first)
             found.update(dict.fromkeys(nodes))
+            for node, member in zip(nodes, members, strict=True):
+                details = member[3] if len(member) > 3 else []
+                if hostname := dict(zip(details[::2], details[1::2], strict=True)).get(b"hostname"):
+                    self._hostnames[node] = hostname.decode()
         self._known = [node for node in dict.fromkeys([*self._known, *found]) if node in found]
         self._by_slot, self.is_cluster = by_slot, True
         self._primaries = list(dict.fromkeys(by_slot[first] for first, *_ in slots))
