@@ -7,7 +7,7 @@ the client, which together cost more than a step.
 import asyncio
 from typing import Any, cast
 
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from tickstep.server.upgrades import DecliningProtocol
 
 _MOST_HELD_BYTES = 2**16  # the transport cannot slow a writer down for bytes that it has not seen
 
@@ -42,7 +42,7 @@ class _GatheringTransport:
             self._transport.write(b"".join(held))
 
 
-class GatheringProtocol(HttpToolsProtocol):
+class GatheringProtocol(DecliningProtocol):
     """A WebSocket inherits the transport at its upgrade."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
