@@ -1,4 +1,4 @@
-/** The JavaScript client for Tickstep. Every post is keyed and retried, so it counts exactly once. */
+/** The JavaScript client for Tickstep. Every change is keyed and retried, so it counts exactly once. */
 
 /** Fields whose names depend on the estimator's kind. */
 export type Fields = Record<string, any>;
@@ -71,11 +71,21 @@ export interface Abortable {
   signal?: AbortSignal;
 }
 
-/** Give your own `key`, or `source` and `offset`, to count once across a restart of your program too. */
-export interface Delivery extends Abortable {
+export interface Keyed extends Abortable {
+  /** A repeat under the same key counts once. A fresh one by default. */
   key?: string;
+}
+
+/** Give your own `key`, or `source` and `offset`, to count once across a restart of your program too. */
+export interface Delivery extends Keyed {
   source?: string;
   offset?: number;
+}
+
+export interface PostOptions extends Delivery {
+  /** How many of the source's rows just before `offset` were refused, and are given up. */
+  dropped?: number;
+  trace?: boolean;
 }
 
 export class TickstepError extends Error {}
@@ -88,7 +98,7 @@ export class Refused extends TickstepError {
   detail: string;
 }
 
-/** The retries ran out. A post may have applied: repeat it under `key`, which was its key. */
+/** The retries ran out. The call may have applied: repeat it under `key`, which was its key. */
 export class Unreachable extends TickstepError {
   constructor(message: string, key?: string, status?: number);
   key: string | undefined;
@@ -106,7 +116,7 @@ export class Client {
   now(): number;
 
   /** Create the estimator, unless it exists with this config. */
-  create(name: string, config: Fields, options?: Abortable): Promise<EstimatorDocument>;
+  create(name: string, config: Fields, options?: Keyed): Promise<EstimatorDocument>;
 
   /** With `after`, first wait until the step is another than that, for `waitSeconds` (30) at most. */
   get(name: string, options?: Abortable & { after?: number; waitSeconds?: number }): Promise<EstimatorDocument>;
@@ -116,10 +126,10 @@ export class Client {
     options?: Abortable & { prefix?: string; onUnreadable?: (name: string, detail: string) => void },
   ): Promise<EstimatorDocument[]>;
 
-  delete(name: string, options?: Abortable): Promise<void>;
+  delete(name: string, options?: Keyed): Promise<void>;
 
   /** All of the data or none. NaN and Infinity are sent as they are, and refused by row and field. */
-  post(name: string, data: Data, options?: Delivery & { trace?: boolean }): Promise<Receipt>;
+  post(name: string, data: Data, options?: PostOptions): Promise<Receipt>;
 
   /** Post ticks (`symbol`, `price`, `time`) to whoever follows them. Look at `refused` in the reply. */
   ticks(data: Data, options?: Delivery): Promise<TickReceipt>;
@@ -135,7 +145,7 @@ export class Client {
   /** JSON, as text: parsing it in JavaScript would round the state's 64-bit integers. */
   snapshot(name: string, options?: Abortable & { history?: boolean }): Promise<string>;
 
-  restore(name: string, snapshot: string, options?: Abortable & { replace?: boolean }): Promise<EstimatorDocument>;
+  restore(name: string, snapshot: string, options?: Keyed & { replace?: boolean }): Promise<EstimatorDocument>;
 
   /**
    * Have the service read a price file. Nothing is stored. An ambiguous file is `Refused` with

@@ -73,8 +73,9 @@ export class Client {
   }
 
   /** @type {Api.Client["create"]} */
-  async create(name, config, { signal } = {}) {
-    return JSON.parse(await this.#call("PUT", pathOf(name), { body: toJson(config), signal }));
+  async create(name, config, { key, signal } = {}) {
+    const call = { body: toJson(config), key: keyOrFresh(key), signal };
+    return JSON.parse(await this.#call("PUT", pathOf(name), call));
   }
 
   /** @type {Api.Client["get"]} */
@@ -100,8 +101,8 @@ export class Client {
   }
 
   /** @type {Api.Client["delete"]} */
-  async delete(name, { signal } = {}) {
-    await this.#call("DELETE", pathOf(name), { signal });
+  async delete(name, { key, signal } = {}) {
+    await this.#call("DELETE", pathOf(name), { key: keyOrFresh(key), signal });
   }
 
   /** @type {Api.Client["post"]} */
@@ -136,9 +137,9 @@ export class Client {
   }
 
   /** @type {Api.Client["restore"]} */
-  async restore(name, snapshot, { replace, signal } = {}) {
+  async restore(name, snapshot, { replace, key, signal } = {}) {
     if (typeof snapshot !== "string") throw new TypeError("expected a snapshot's text, not parsed");
-    const call = { query: { replace }, body: snapshot, signal };
+    const call = { query: { replace }, body: snapshot, key: keyOrFresh(key), signal };
     return JSON.parse(await this.#call("PUT", pathOf(name, "/snapshot"), call));
   }
 
@@ -231,13 +232,13 @@ export class Client {
     }
   }
 
-  /** @param {string} path @param {Api.Data} data @param {Api.Delivery & {trace?: boolean}} options */
-  async #post(path, data, { key, source, offset, trace, signal }) {
-    key ??= source == null ? freshKey() : undefined;
-    if (key !== undefined && !HEADER_TEXT.test(key)) throw new TypeError("a key is printable ASCII");
+  /** @param {string} path @param {Api.Data} data @param {Api.PostOptions} options */
+  async #post(path, data, { key, source, offset, dropped, trace, signal }) {
+    key = key == null && source != null ? undefined : keyOrFresh(key);
     const isBare = !Array.isArray(data) && holdsColumns(data) && !("columns" in data);
     const body = toJson(isBare ? { columns: data } : data);
-    return JSON.parse(await this.#call("POST", path, { query: { source, offset, trace }, body, key, signal }));
+    const query = { source, offset, dropped, trace };
+    return JSON.parse(await this.#call("POST", path, { query, body, key, signal }));
   }
 
   /** The reply's text. @param {string} method @param {string} path @param {Call} call */
@@ -371,8 +372,13 @@ function problemOf({ headers, status }, text) {
   return { status, detail: `the server answered ${status}, and not as Tickstep would` };
 }
 
-// A page on plain HTTP has no randomUUID.
-const freshKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
+/** @param {string} [key] */
+function keyOrFresh(key) {
+  // A page on plain HTTP has no randomUUID.
+  const text = String(key ?? crypto.getRandomValues(new Uint32Array(4)).join("-"));
+  if (!HEADER_TEXT.test(text)) throw new TypeError("a key is printable ASCII, and not empty");
+  return text;
+}
 
 /** @param {any} value @returns {boolean} */
 function holdsColumns(value) {

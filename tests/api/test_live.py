@@ -69,6 +69,28 @@ def test_a_decision_sees_the_frames_before_it(api):
     assert decision["sent"]["A"] > decision["sent"]["B"]
 
 
+def test_data_and_ticks_keep_their_order_for_each_estimator_and_a_subscription_sees_them_all(api):
+    config = {"kind": "var", "symbol": api.name}
+    both = [api.create(config), api.named("-other").create(config)]
+    rows = [{"symbol": api.name, "price": 100 + each["loss"]} for each in losses(300)]
+    taken = [[], []]
+    with api.socket() as socket:
+        for number, row in enumerate(rows):
+            if (target := number % 3) == 2:
+                socket.send("ticks", id=number, data=row)
+            else:
+                socket.send("data", id=number, name=both[target].name, data=row)
+            for own in taken if target == 2 else [taken[target]]:
+                own.append(row)
+        socket.send("subscribe", id=300)
+        replies = [socket.receive() for _ in range(301)]
+    assert [reply["id"] for reply in replies] == list(range(301))
+    assert (replies[-1]["op"], replies[-1]["step"]) == ("update", 200)
+    for each, own in zip(both, taken, strict=True):
+        expected = tickstep.replay(config, own).trace["loss"][1:].tolist()
+        assert each.get("/history")["columns"]["loss"] == expected
+
+
 def test_frames_sent_before_hanging_up_apply(api):
     api.create()
     with api.socket() as socket:

@@ -32,5 +32,5 @@ def test_docs_load_only_files_that_the_service_has(server):
     links = re.findall(r'(?:src|href)="([^"]+)"', server.http.get("/docs").text)
     assert len(links) >= 2
     for link in links:
-        assert link.startswith("/")
+        assert not link.startswith(("/", "http")), "relative, for a proxy's prefix"
         assert server.http.get(link).status_code == 200

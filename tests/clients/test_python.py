@@ -4,6 +4,7 @@ import asyncio
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -143,16 +144,16 @@ def test_giving_up_tells_the_key_to_go_on_with():
 
 def test_a_stream_reports_a_refused_frame_and_applies_the_rest(client, name):
     client.create(name, VAR)
-
-    def send_all():
-        with client.stream(name) as stream:
-            for loss in (1, 2, "x", 4):
-                stream.send({"loss": loss})
-
-    with pytest.raises(Refused) as refusal:
-        send_all()
-    assert refusal.value.problem["id"] == 2
-    assert client.history(name)["loss"][:2] == [1, 2]
+    # Any call after the bad one may raise its refusal, so the rest must not depend on which.
+    refused = []
+    with client.stream(name) as stream:
+        for call in [*(partial(stream.send, {"loss": loss}) for loss in (1, 2, "x", 4, 5)), stream.flush]:
+            try:
+                call()
+            except Refused as refusal:
+                refused.append((refusal.problem["id"], refusal.status))
+    assert refused == [(2, 422)]
+    assert client.history(name)["loss"] == [1, 2, 4, 5]
 
 
 def test_a_stream_with_a_source_can_be_run_again_from_its_start(client, name):

@@ -10,8 +10,9 @@ from websockets.exceptions import ConnectionClosed
 
 import tickstep
 from tests.processes import RedisServer, Server, wait_for
-from tests.service.calling import PAPER, VAR, Api, losses, problem
+from tests.service.calling import VAR, Api, losses, problem
 from tests.service.faults import EMBEDDED_FAULTS, CuttingProxy, run_faults, stalled_subscriber
+from tickstep.store import keys
 
 
 def test_each_fault_under_load_on_the_embedded_server(tmp_path):
@@ -81,26 +82,45 @@ def test_a_full_redis_applies_nothing_and_can_still_be_read_and_emptied(deployme
         client.config_set("maxmemory", 0)
 
 
-def test_after_a_503_no_later_frame_applies_and_the_socket_closes(deployment, api):
-    api.create(PAPER)
-    data = losses(6000)
-    deployment[2].arm()
+def test_after_a_503_no_later_frame_applies_to_that_estimator_and_the_socket_closes(deployment, api):
+    _, outside, proxy = deployment
+    config = VAR | {"symbol": api.name}
+    api.create(config)
+    other = api.named("-other").create()
+    rows = [{"symbol": api.name, "price": 100 + each["loss"], "time": each["time"]} for each in losses(3000)]
+    frames = [{"op": ("data", "ticks")[number % 2], "data": row} for number, row in enumerate(rows)]
+    for place in (1, 1000):
+        frames.insert(place, {"op": "data", "name": other.name, "data": {"loss": place}})
+
+    def send(socket, start, end):
+        for number, frame in enumerate(frames[start:end], start):
+            socket.send(id=number, key=f"k{number}", **frame)
+
+    # Another process's turn holds the first frame's commit back, while later frames queue behind it.
+    outside.client.hset(keys.record(api.name), mapping={"turn": "another", "turn_ends": 2**50})
+    replies = []
     with api.socket() as socket:
-        replies = []
-
-        def send_and_read_all():
-            with contextlib.suppress(ConnectionClosed):
-                for datum in data:
-                    socket.send("data", data=datum)
-            replies.extend(iter(socket.receive, None))
-
+        send(socket, 0, 2)
+        wait_for(lambda: other.step == 1)
+        send(socket, 2, 1001)
+        wait_for(lambda: other.step == 2)
+        proxy.arm()
+        outside.client.hdel(keys.record(api.name), "turn", "turn_ends")
+        wait_for(proxy.has_cut)
+        with contextlib.suppress(ConnectionClosed):
+            send(socket, 1001, None)
         with pytest.raises(ConnectionClosed):
-            send_and_read_all()
+            replies.extend(iter(socket.receive, None))
         assert socket.connection.close_code == 1013
-    assert {reply.get("status") for reply in replies} == {503}
-    # Only the commit whose reply was cut is there.
-    assert 0 < api.step < len(data)
-    assert api.state == tickstep.replay(PAPER, data[: api.step]).state
+    assert [reply["id"] for reply in replies] == list(range(len(replies)))
+    assert [reply["id"] for reply in replies if reply.get("status") != 503] == [1, 1000]
+    assert (api.step, other.step) == (1, 2), "the commit whose reply was cut, and the other estimator's"
+
+    with api.socket() as socket:
+        send(socket, 0, None)
+        again = [socket.receive() for _ in frames]
+    assert [reply["id"] for reply in again if reply["duplicate"]] == [0, 1, 1000]
+    assert (api.state, other.step) == (tickstep.replay(config, rows).state, 2)
 
 
 def test_a_subscriber_that_stops_reading_delays_nobody_and_skips_to_the_latest(deployment, api):

@@ -57,9 +57,9 @@ class AsyncClient:
     async def close(self) -> None:
         await self._http.aclose()
 
-    async def create(self, name: str, config: Mapping[str, Any]) -> Document:
+    async def create(self, name: str, config: Mapping[str, Any], *, key: str | None = None) -> Document:
         """Create the estimator, unless it exists with this config."""
-        return cast(Document, await self._call("PUT", _path(name), config))
+        return cast(Document, await self._call("PUT", _path(name), config, _key_or_fresh(key)))
 
     async def get(
         self, name: str, *, after: int | None = None, wait_seconds: float | None = None
@@ -83,8 +83,8 @@ class AsyncClient:
             if (cursor := page["next"]) is None:
                 return documents
 
-    async def delete(self, name: str) -> None:
-        await self._call("DELETE", _path(name))
+    async def delete(self, name: str, *, key: str | None = None) -> None:
+        await self._call("DELETE", _path(name), None, _key_or_fresh(key))
 
     async def post(
         self,
@@ -94,14 +94,16 @@ class AsyncClient:
         key: str | None = None,
         source: str | None = None,
         offset: int | None = None,
+        dropped: int = 0,
         trace: bool = False,
     ) -> Receipt:
         """Post a datum, a list of data, a dict of lists or arrays, or a data frame: all of it or none.
 
         In a frame, the column `available.A` is `available["A"]`, and a pandas DatetimeIndex is `time`.
         Give your own `key`, or `source` and `offset`, to count once across a restart of your program too.
+        To go on after refused rows of a source, give their number as `dropped`.
         """
-        options = {"source": source, "offset": offset, "trace": trace or None}
+        options = {"source": source, "offset": offset, "dropped": dropped or None, "trace": trace or None}
         return cast(Receipt, await self._post(_path(name, "/data"), data, key, options))
 
     async def ticks(
@@ -126,8 +128,11 @@ class AsyncClient:
     async def snapshot(self, name: str, *, history: bool = False) -> dict[str, Any]:
         return cast(dict[str, Any], await self._call("GET", _path(name, "/snapshot"), history=history))
 
-    async def restore(self, name: str, snapshot: Mapping[str, Any], *, replace: bool = False) -> Document:
-        return cast(Document, await self._call("PUT", _path(name, "/snapshot"), snapshot, replace=replace))
+    async def restore(
+        self, name: str, snapshot: Mapping[str, Any], *, replace: bool = False, key: str | None = None
+    ) -> Document:
+        path = _path(name, "/snapshot")
+        return cast(Document, await self._call("PUT", path, snapshot, _key_or_fresh(key), replace=replace))
 
     def stream(self, name: str | None = None, *, source: str | None = None, offset: int = 0) -> AsyncStream:
         """A WebSocket that posts to that estimator or, with no name, ticks. Use it with `async with`.
@@ -147,8 +152,8 @@ class AsyncClient:
         return updates(self._endpoint, name, on_connection)
 
     async def _post(self, path: str, data: Any, key: str | None, options: dict[str, Any]) -> Any:
-        if key is None and options["source"] is None:
-            key = uuid.uuid4().hex
+        if key is not None or options["source"] is None:
+            key = _key_or_fresh(key)
         return await self._call("POST", path, to_body(data)[0], key, **options)
 
     async def _call(
@@ -187,6 +192,15 @@ class AsyncClient:
                 return response.json()
             else:
                 raise Refused(_problem(response))
+
+
+def _key_or_fresh(key: str | None) -> str:
+    if key is None:
+        return uuid.uuid4().hex
+    # Not left to the service: a proxy may drop an empty header, and each retry would then count.
+    if not isinstance(key, str) or not key:
+        raise ValueError(f"a key is text that is not empty, or None for a fresh one, not {key!r}")
+    return key
 
 
 def _path(name: str, rest: str = "") -> str:

@@ -21,7 +21,7 @@ class Refused(TickstepError):
 
 
 class Unreachable(TickstepError):
-    """The retries ran out. A post may have applied: repeat it under `key`, which was its key."""
+    """The retries ran out. The call may have applied: repeat it under `key`, which was its key."""
 
     def __init__(self, message: str, key: str | None = None) -> None:
         super().__init__(message)

@@ -3,9 +3,10 @@
 import asyncio
 import contextlib
 import json
+import math
 import uuid
 from collections import deque
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from websockets.asyncio.client import ClientConnection
 
@@ -15,6 +16,15 @@ from tickstep_client._errors import Refused
 
 # Far below the 100,000 keys that the service remembers, so a frame sent again is still recognised.
 _MOST_UNANSWERED = 2_000
+# Each `send` raises one, so none is left out unless a frame is refused by several estimators.
+_MOST_REFUSALS = _MOST_UNANSWERED + 1
+_BAD_DATA_STATUSES = (400, 413, 422)
+
+
+class _Frame(NamedTuple):
+    text: str  # ASCII, so its length is its size
+    offset: int
+    rows: int
 
 
 class AsyncStream:
@@ -22,6 +32,7 @@ class AsyncStream:
 
     A refusal is raised by a later `send`, by `flush`, or on leaving the `with` block, which flushes. Its
     `problem["id"]` counts the calls to `send`, from 0. So is an estimator's refusal of ticks.
+    The stream goes on after a frame of bad data, whose rows still count in a source's offsets.
     """
 
     def __init__(self, endpoint: Endpoint, name: str | None, source: str | None, offset: int) -> None:
@@ -31,8 +42,11 @@ class AsyncStream:
         self._offset = offset
         self._key_prefix = uuid.uuid4().hex[:20]
         self._count = 0
-        self._unanswered: deque[str] = deque()
-        self._unsent: deque[str] = deque()
+        self._unanswered: deque[_Frame] = deque()
+        self._unsent: deque[_Frame] = deque()  # the last of the unanswered
+        self._most_in_flight = _MOST_UNANSWERED
+        self._most_bytes = math.inf
+        self._dropped = 0  # rows of bad data just before the first unanswered frame
         self._has_unsent = asyncio.Event()
         self._progress = asyncio.Event()
         self._refusals: deque[Refused] = deque()
@@ -48,7 +62,7 @@ class AsyncStream:
             if error_type is None or issubclass(error_type, Exception):
                 await self._until_unanswered(0)
             if error_type is None:
-                self._raise_refusal()
+                self._raise_refusal(is_last=True)
         finally:
             if self._task:
                 self._task.cancel()
@@ -65,10 +79,11 @@ class AsyncStream:
         if self._source is None:
             once = {"key": f"{self._key_prefix}-{self._count}"}
         text = to_json({**self._head, "id": self._count, **once, "data": body})
+        frame = _Frame(text, self._offset, rows)
         self._count += 1
         self._offset += rows
-        self._unanswered.append(text)
-        self._unsent.append(text)
+        self._unanswered.append(frame)
+        self._unsent.append(frame)
         self._has_unsent.set()
         if self._task is None:
             self._task = asyncio.create_task(self._deliver())
@@ -81,9 +96,15 @@ class AsyncStream:
         self._raise_refusal()
         return self._last_reply
 
-    def _raise_refusal(self) -> None:
-        if self._refusals:
-            raise self._refusals.popleft()
+    def _raise_refusal(self, *, is_last: bool = False) -> None:
+        if not self._refusals:
+            return
+        refusal = self._refusals.popleft()
+        while is_last and self._refusals:
+            _count_unreported(refusal, 1 + self._refusals.pop().problem.get("unreported", 0))
+        if unreported := refusal.problem.get("unreported"):
+            refusal.add_note(f"Later refusals that will not be raised: {unreported:,}.")
+        raise refusal
 
     async def _until_unanswered(self, most: int) -> None:
         while True:
@@ -103,41 +124,98 @@ class AsyncStream:
             reason: object
             try:
                 async with self._endpoint.socket() as socket:
-                    self._unsent = self._unanswered.copy()
-                    writing = asyncio.create_task(self._write(socket))
-                    try:
-                        reason = await self._read(socket, backoff)
-                    finally:
-                        writing.cancel()
+                    reason = await self._exchange(socket, backoff)
             except SOCKET_FAILURES as error:
                 reason = error
             if self._unanswered:
                 await backoff.wait(reason)
 
+    @property
+    def _in_flight(self) -> int:
+        return len(self._unanswered) - len(self._unsent)
+
+    async def _exchange(self, socket: ClientConnection, backoff: Backoff) -> str:
+        """Returns why the connection is of no more use."""
+        if socket.response and (limit := socket.response.headers.get("Tickstep-Max-Body-Bytes")):
+            self._most_bytes = int(limit)
+        self._unsent = self._unanswered.copy()
+        writing = asyncio.create_task(self._write(socket))
+        try:
+            return await self._read(socket, backoff)
+        finally:
+            writing.cancel()
+
     async def _write(self, socket: ClientConnection) -> None:
         with contextlib.suppress(*SOCKET_FAILURES):
             while True:
-                while self._unsent:
-                    await socket.send(self._unsent.popleft())
+                while self._unsent and self._in_flight < self._most_in_flight:
+                    text, is_first = self._unsent[0].text, not self._in_flight
+                    if len(text) > self._most_bytes:
+                        if not is_first:
+                            break  # its refusal has to wait for the answers before it
+                        self._unsent.popleft()
+                        self._settle(_too_large(len(text), self._most_bytes))
+                        continue
+                    if is_first and self._dropped:
+                        text = f'{text[:-1]},"dropped":{self._dropped}}}'
+                    self._unsent.popleft()
+                    await socket.send(text)
                 self._has_unsent.clear()
                 await self._has_unsent.wait()
 
     async def _read(self, socket: ClientConnection, backoff: Backoff) -> str:
-        """Replies come in the order of their frames. Returns why the connection is of no more use."""
+        """Replies come in the order of their frames."""
+        outdated = 0  # replies still to come for frames that go again
         async for text in socket:
             reply = json.loads(text)
             if reply["op"] == "error" and reply["status"] in PASSING_STATUSES:
                 return str(reply["detail"])
-            number = {"id": self._count - len(self._unanswered)}
-            if reply["op"] == "error":
-                self._refusals.append(Refused(reply | number))
+            if outdated:
+                outdated -= 1
+            elif self._is_gap_of_dropped_rows(reply):
+                # It left before we knew of the refusal, so it goes again with `dropped`, and so do those
+                # behind it. Starting slowly keeps the waste small when bad data is frequent.
+                outdated, self._most_in_flight = self._in_flight - 1, 1
+                self._unsent = self._unanswered.copy()
             else:
-                self._last_reply = reply
-                for name, problem in reply.get("refused", {}).items():
-                    self._refusals.append(
-                        Refused(problem | number | {"detail": f"{name}: {problem['detail']}"})
-                    )
-            self._unanswered.popleft()
-            self._progress.set()
-            backoff.reset()
+                self._settle(reply)
+                self._most_in_flight += 1
+                backoff.reset()
+            if self._unsent:
+                self._has_unsent.set()
         return "the connection was closed"
+
+    def _is_gap_of_dropped_rows(self, reply: dict[str, Any]) -> bool:
+        """Any other gap is rows that the service never had or has lost, which the caller must hear of."""
+        expected = reply.get("expected_offset")
+        return expected is not None and expected >= self._unanswered[0].offset - self._dropped
+
+    def _settle(self, reply: dict[str, Any]) -> None:
+        number = {"id": self._count - len(self._unanswered)}
+        frame = self._unanswered.popleft()
+        if reply["op"] == "error":
+            self._keep_refusal(reply | number)
+        else:
+            self._last_reply = reply
+            for name, problem in reply.get("refused", {}).items():
+                self._keep_refusal(problem | number | {"detail": f"{name}: {problem['detail']}"})
+        if self._source is not None and reply.get("status") in _BAD_DATA_STATUSES:
+            self._dropped += frame.rows
+        elif frame.rows:
+            self._dropped = 0
+        self._progress.set()
+
+    def _keep_refusal(self, problem: dict[str, Any]) -> None:
+        if len(self._refusals) < _MOST_REFUSALS:
+            self._refusals.append(Refused(problem))
+        else:
+            _count_unreported(self._refusals[-1], 1)
+
+
+def _count_unreported(refusal: Refused, count: int) -> None:
+    refusal.problem["unreported"] = refusal.problem.get("unreported", 0) + count
+
+
+def _too_large(size: int, limit: float) -> dict[str, Any]:
+    detail = f"{size:,} bytes in one frame; the limit is {limit:,} (TICKSTEP_MAX_BODY_BYTES)"
+    return {"op": "error", "status": 413, "detail": detail}

@@ -5,6 +5,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
@@ -28,6 +29,7 @@ A post is answered once it is stored. A retry under the same `Idempotency-Key`, 
 `{"op": "data", "id": 1, "name": "book-99", "data": {"loss": 0.01}}`.
 """
 _METHODS = ("GET", "PUT", "POST", "DELETE")
+_DOCS_FILES = "static-offline-docs"
 
 
 def build_app(service: Service) -> ASGIApp:
@@ -35,14 +37,16 @@ def build_app(service: Service) -> ASGIApp:
         title="Tickstep",
         version=version("tickstep"),
         description=_DESCRIPTION,
+        docs_url=None,
         redoc_url=None,
+        static_url=f"/{_DOCS_FILES}",
         lifespan=service.running,
         default_response_class=Response,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
-        swagger_ui_parameters={"validatorUrl": None},
     )
     app.state.service = service
+    app.add_route("/docs", _docs_page, include_in_schema=False)
     app.include_router(routes.estimators)
     app.include_router(uploads.router)
     app.include_router(routes.operation)
@@ -56,9 +60,28 @@ def build_app(service: Service) -> ASGIApp:
     return CORSMiddleware(
         gate,
         allow_origins=service.settings.cors_origins,
-        allow_methods=_METHODS,
-        allow_headers=["Authorization", "Content-Type", "Idempotency-Key", "If-None-Match", "Last-Event-ID"],
+        allow_methods=(*_METHODS, "HEAD"),
+        allow_headers=[
+            "Authorization",
+            "Content-Encoding",
+            "Content-Type",
+            "Idempotency-Key",
+            "If-None-Match",
+            "Last-Event-ID",
+        ],
         expose_headers=["ETag", "Retry-After", "Date"],
+    )
+
+
+async def _docs_page(_: Request) -> Response:
+    """Its links are relative, so that it works under a proxy's prefix."""
+    return get_swagger_ui_html(
+        openapi_url="openapi.json",
+        title="Tickstep API",
+        swagger_js_url=f"{_DOCS_FILES}/swagger-ui-bundle.js",
+        swagger_css_url=f"{_DOCS_FILES}/swagger-ui.css",
+        swagger_favicon_url=f"{_DOCS_FILES}/favicon.png",
+        swagger_ui_parameters={"validatorUrl": None},
     )
 
 

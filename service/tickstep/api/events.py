@@ -13,6 +13,7 @@ from tickstep.engine.subscriptions import Subscription
 from tickstep.store.records import View
 
 _HEARTBEAT_SECONDS = 10.0  # under the idle timeouts of common proxies
+_HEARTBEAT = b": still here\n\n"
 _HEADERS = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
 
 
@@ -41,14 +42,18 @@ async def wait_for_another_step(service: Service, name: str, after: int | None, 
 
 
 class EventStream(StreamingResponse):
-    def __init__(self, service: Service, name: str) -> None:
+    def __init__(self, service: Service, name: str, last_id: str | None) -> None:
         super().__init__((), headers=_HEADERS, media_type="text/event-stream")
         self._service = service
         self._name = name
+        self._last_id = last_id
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         # Subscribing comes before the headers, so that an unknown name is still a 404.
         async with _watching(self._service, self._name) as (subscription, news):
+            if scope.get("is_head"):
+                await self.stream_response(send)
+                return
             self.body_iterator = self._events(subscription, news)
             tasks = [asyncio.create_task(self.stream_response(send))]
             tasks.append(asyncio.create_task(self.listen_for_disconnect(receive)))
@@ -60,10 +65,13 @@ class EventStream(StreamingResponse):
                 await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _events(self, subscription: Subscription, news: asyncio.Event) -> AsyncIterator[bytes]:
+        known = self._last_id
         while not self._service.is_closing:
             news.clear()
             if update := subscription.take():
-                yield b"id: %d\ndata: %b\n\n" % (update.step, update.view.whole())
+                # A comment takes the place of a known step, since a proxy may hold back bare headers.
+                is_known, known = str(update.step) == known, None
+                yield _HEARTBEAT if is_known else b"id: %d\ndata: %b\n\n" % (update.step, update.view.whole())
             if subscription.is_over:
                 yield b"event: deleted\ndata: %b\n\n" % orjson.dumps({"name": self._name})
                 return
@@ -71,4 +79,4 @@ class EventStream(StreamingResponse):
                 async with asyncio.timeout(_HEARTBEAT_SECONDS):
                     await news.wait()
             except TimeoutError:
-                yield b": still here\n\n"
+                yield _HEARTBEAT

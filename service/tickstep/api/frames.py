@@ -8,7 +8,7 @@ from tickstep.api.access import Role
 from tickstep.problems import Invalid, Problem, quoted
 from tickstep.validation import listed
 
-_DELIVERY = ("key", "source", "offset")
+_DELIVERY = ("key", "source", "offset", "dropped")
 _LONGEST_ID = 255
 
 

@@ -7,8 +7,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from tickstep import metrics
 from tickstep.api.access import require, role_needed
 from tickstep.api.context import Service
-from tickstep.api.posts import Headers, post_data, post_question, post_ticks
+from tickstep.api.posts import post_data, post_question, post_ticks
 from tickstep.api.replies import as_problem, problem_reply
+from tickstep.api.request_bodies import Headers
 from tickstep.api.websocket import Session
 from tickstep.problems import Problem
 
@@ -61,10 +62,14 @@ class Gate:
         if action == "data":
             return await post_data(engine, name, scope["query_string"], headers, receive)
         if action == "decide":
-            return await post_question(engine, name, headers, receive)
+            return await post_question(engine, name, scope["query_string"], headers, receive)
         return await post_ticks(engine, scope["query_string"], headers, receive)
 
     async def _pass_on(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["method"] == "HEAD":
+            # A copy: uvicorn leaves out the body as long as its own scope says HEAD.
+            scope = {**scope, "method": "GET", "is_head": True}
+
         async def counted(message: Message) -> None:
             if message["type"] == "http.response.start":
                 route = getattr(scope.get("route"), "name", None) or "other"
@@ -84,5 +89,7 @@ class Gate:
         except Problem as problem:
             await problem_reply(problem)(scope, receive, send)
             return
-        await send({"type": "websocket.accept"})
+        # A frame far over the limit gets no answer, so a client has to know the limit before it sends one.
+        limit = (b"tickstep-max-body-bytes", b"%d" % self._service.settings.limits.max_body_bytes)
+        await send({"type": "websocket.accept", "headers": [limit]})
         await Session(self._service, access.role_in(headers), receive, send).run()

@@ -58,6 +58,7 @@ def build_openapi(app: FastAPI) -> Schema:
     document = get_openapi(
         title=app.title, version=app.version, description=app.description, routes=app.routes
     )
+    document["servers"] = [{"url": "."}]  # where this document is, which may be under a proxy's prefix
     components = document.setdefault("components", {})
     components["schemas"] = components.get("schemas", {}) | _schemas()
     components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
@@ -122,7 +123,14 @@ def _schemas() -> dict[str, Schema]:
     found["Document"]["properties"]["config"] |= _ref("Config")
     step = {
         "type": "object",
-        "properties": {"step": {"type": "integer", "description": "The step that the decision was made at."}},
+        "properties": {
+            "step": {"type": "integer", "description": "The step that the decision was made at."},
+            "warnings": {
+                "type": "array",
+                "items": {"type": "string"},
+                "description": "Present only if a query option was ignored.",
+            },
+        },
         "required": ["step"],
     }
     for reference in any_of(decisions):

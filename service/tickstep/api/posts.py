@@ -1,7 +1,6 @@
 """The requests that come by the thousand: data, ticks and decisions. They work on bare ASGI, for speed."""
 
 import asyncio
-from collections.abc import Mapping
 from typing import TypeVar
 from urllib.parse import parse_qsl
 
@@ -9,13 +8,12 @@ import orjson
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.types import Receive
 
+from tickstep.api.request_bodies import Headers, read_body
 from tickstep.bodies import parse_json
 from tickstep.engine.engine import Engine
 from tickstep.engine.submissions import Delivery, Submission, checked_delivery, checked_name
-from tickstep.problems import Problem
+from tickstep.problems import Invalid, Problem, quoted
 from tickstep.validation import validated
-
-Headers = Mapping[bytes, bytes]
 
 
 class Options(BaseModel):
@@ -30,6 +28,9 @@ class TickOptions(Options):
 
 
 class DataOptions(TickOptions):
+    dropped: int = Field(
+        0, ge=0, lt=2**53, description="How many rows just before `offset` were refused, and are given up."
+    )
     trace: bool = Field(
         False, description="Add what the estimator said before each datum, and what happened."
     )
@@ -39,27 +40,13 @@ T = TypeVar("T", bound=TickOptions)
 
 _NO_OPTIONS = DataOptions()
 _NO_DELIVERY = Delivery()
+_MOST_WARNINGS = 10
 
 
-async def read_body(engine: Engine, headers: Headers, receive: Receive) -> bytes:
-    """Refused by its declared length before any is read, or else as soon as too much has come."""
-    backlog = engine.backlog
-    backlog.admit(int(headers.get(b"content-length", 0)))
-    chunks: list[bytes] = []
-    size = 0
-    while True:
-        backlog.add(size)
-        try:
-            message = await receive()
-        finally:
-            backlog.remove(size)
-        if message["type"] == "http.disconnect":
-            raise Problem(400, "the client hung up before the end of its body")
-        chunks.append(message.get("body", b""))
-        size += len(chunks[-1])
-        backlog.admit(size)
-        if not message.get("more_body"):
-            return b"".join(chunks)
+def checked_dropped(dropped: object, delivery: Delivery) -> int:
+    if type(dropped) is not int or not 0 <= dropped <= delivery.offset:
+        raise Invalid(f"dropped: expected a whole number from 0 to a source's offset, got {quoted(dropped)}")
+    return dropped
 
 
 def _options(model: type[T], query: bytes) -> T:
@@ -78,9 +65,12 @@ async def post_data(engine: Engine, name: str, query: bytes, headers: Headers, r
     checked_name(name)
     options = _options(DataOptions, query) if query else _NO_OPTIONS
     delivery = _delivery(headers, options)
+    dropped = checked_dropped(options.dropped, delivery)
     body = await read_body(engine, headers, receive)
     answered = asyncio.get_running_loop().create_future()
-    engine.committer.submit(name, Submission(body, len(body), delivery, answered, options.trace))
+    engine.committer.submit(
+        name, Submission(body, len(body), delivery, answered, options.trace, dropped=dropped)
+    )
     del body
     answer = await answered
     if isinstance(answer, Problem):
@@ -99,8 +89,17 @@ async def post_ticks(engine: Engine, query: bytes, headers: Headers, receive: Re
     return orjson.dumps(reply)
 
 
-async def post_question(engine: Engine, name: str, headers: Headers, receive: Receive) -> bytes:
+async def post_question(engine: Engine, name: str, query: bytes, headers: Headers, receive: Receive) -> bytes:
     checked_name(name)
     body = await read_body(engine, headers, receive)
     decision = await engine.decide(name, parse_json(body) if body else {})
+    if query and (warnings := _ignored_options(query)):
+        own = decision.get("warnings") or []  # a user's kind may have a field of that name
+        decision["warnings"] = own + warnings if isinstance(own, list) else own
     return orjson.dumps(decision, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _ignored_options(query: bytes) -> list[str]:
+    """Warnings and not a 422, which would stop an order router that has always sent the option."""
+    names = list(dict(parse_qsl(query.decode("latin-1"), keep_blank_values=True)))[:_MOST_WARNINGS]
+    return [f"the query option {quoted(name)} was ignored: the question goes in the body" for name in names]

@@ -8,13 +8,13 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import AfterValidator, Field
 
 from tickstep import metrics
-from tickstep.api import posts
 from tickstep.api.context import TheService
 from tickstep.api.events import EventStream, wait_for_another_step
 from tickstep.api.history_formats import history_csv, history_json
 from tickstep.api.openapi import described
 from tickstep.api.posts import DataOptions, Options, TickOptions
 from tickstep.api.replies import conditional_reply, json_reply
+from tickstep.api.request_bodies import read_body
 from tickstep.bodies import parse_json
 from tickstep.engine.submissions import NAME_PATTERN, checked_name
 
@@ -28,6 +28,10 @@ Key = Annotated[
     Header(
         alias="Idempotency-Key", min_length=1, max_length=255, description="A repeat under it counts once."
     ),
+]
+LastEventId = Annotated[
+    str | None,
+    Header(alias="Last-Event-ID", description="If this is the current step, it is not sent again."),
 ]
 NoOptions = Annotated[Options, Query()]
 Step = Annotated[int, Field(ge=0, lt=2**53)]
@@ -65,7 +69,7 @@ operation = APIRouter(tags=["operation"])
 
 
 async def _body(service: TheService, request: Request) -> bytes:
-    return await posts.read_body(service.engine, dict(request.headers.raw), request.receive)
+    return await read_body(service.engine, dict(request.headers.raw), request.receive)
 
 
 @estimators.get("/estimators", **described(None, {200: "Page", 304: None}))
@@ -148,12 +152,12 @@ async def read_history(
 
 
 @estimators.get("/estimators/{name}/events", **described(None, {200: None}, also="text/event-stream"))
-async def stream_events(service: TheService, name: Name) -> Response:
+async def stream_events(service: TheService, name: Name, last_id: LastEventId = None) -> Response:
     """Server-sent events: the document now and after each change, with its step as the id.
 
     A slow reader skips to the latest. The last event is `deleted`, if the estimator is.
     """
-    return EventStream(service, name)
+    return EventStream(service, name, last_id)
 
 
 @estimators.get("/estimators/{name}/snapshot", **described(None, {200: "Snapshot"}))
@@ -177,14 +181,12 @@ async def restore_snapshot(
     return json_reply(document, 201 if is_new else 200)
 
 
-@operation.head("/healthz", include_in_schema=False)
 @operation.get("/healthz", **described(None, {200: "Status"}))
 async def healthz() -> Response:
     """The process is alive."""
     return json_reply(b'{"status":"ok"}')
 
 
-@operation.head("/readyz", include_in_schema=False)
 @operation.get("/readyz", **described(None, {200: "Status"}))
 async def readyz(service: TheService) -> Response:
     """The kernels are compiled, and Redis answers and is not a read-only replica."""

@@ -9,8 +9,9 @@ from pydantic import BaseModel, Field
 
 from tickstep.api.context import TheService
 from tickstep.api.openapi import described
-from tickstep.api.posts import Options, read_body
+from tickstep.api.posts import Options
 from tickstep.api.replies import json_reply
+from tickstep.api.request_bodies import read_body
 from tickstep.files.questions import Answers, Ceiling, Ceilings, Dates, Decimal
 from tickstep.files.sandbox import read_prices
 from tickstep.problems import Invalid

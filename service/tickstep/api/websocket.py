@@ -1,4 +1,7 @@
-"""One WebSocket: frames are taken in order without waiting for commits, and answered in the same order."""
+"""One WebSocket: frames are taken in order without waiting for commits, and answered in the same order.
+
+They apply in that order to any one estimator. Different estimators commit independently.
+"""
 
 import asyncio
 import contextlib
@@ -12,6 +15,7 @@ from tickstep import metrics
 from tickstep.api.access import Role, require
 from tickstep.api.context import Service
 from tickstep.api.frames import check_fields, echoed_id, error_frame, framed, members_of
+from tickstep.api.posts import checked_dropped
 from tickstep.api.replies import as_problem
 from tickstep.bodies import parse_json
 from tickstep.engine.submissions import Receipt, Stream, Submission, checked_delivery, checked_name
@@ -146,6 +150,7 @@ class Session:
 
     async def _post(self, frame: dict[str, Any], size: int) -> Outcome:
         delivery = checked_delivery(frame.get("key"), frame.get("source"), frame.get("offset"))
+        dropped = checked_dropped(frame.get("dropped", 0), delivery)
         self._engine.backlog.admit(size)
         if frame["op"] == "ticks":
             self._last_ticks = await self._engine.router.submit(frame["data"], size, delivery, self._stream)
@@ -157,7 +162,7 @@ class Session:
             self._last_ticks = None
         answer = asyncio.get_running_loop().create_future()
         submission = Submission(
-            frame["data"], size, delivery, answer, frame.get("trace", False), self._stream
+            frame["data"], size, delivery, answer, frame.get("trace", False), self._stream, dropped=dropped
         )
         self._engine.committer.submit(name, submission)
         return answer

@@ -167,10 +167,10 @@ class Draft:
         if submission.share:
             # An estimator sees only its own symbols, so gaps are normal among ticks.
             return bisect.bisect_left(submission.share.row_numbers, expected - offset)
-        if offset > expected:
+        if offset - submission.dropped > expected:
             gap = f"offset: source {quoted(source)} is at {expected}, so {offset} would leave a gap"
             raise Problem(409, gap, expected_offset=expected)
-        return min(count, expected - offset)
+        return min(count, max(0, expected - offset))
 
     def _advance(self, batch: Batch) -> Advance:
         advance = self._runner.advance(self._state, batch)

@@ -42,7 +42,7 @@ def checked_delivery(key: Any, source: Any, offset: Any) -> Delivery:
 
 @dataclass(slots=True)
 class Stream:
-    """Posts that must apply in order. Once one may have been lost, none of the rest applies."""
+    """Posts that apply in order to each estimator. Once one may have been lost, none that waits applies."""
 
     is_broken: bool = False
 
@@ -89,6 +89,7 @@ class Submission:
     wants_trace: bool = False
     stream: Stream | None = None
     share: Share | None = None
+    dropped: int = 0  # rows just before the offset that the sender has given up, which are no gap
 
 
 def stream_broken() -> Problem:

@@ -76,6 +76,33 @@ test("when the retries run out, the error has the key to repeat under", async (c
   assert.deepEqual([receipt.step, receipt.duplicate], [1, true]);
 });
 
+test("create, restore and delete each keep one key across retries", async (context) => {
+  const { url, seen } = await proxy(context, (count) => (count % 2 ? "cut" : undefined));
+  const [retrying, name] = [new Client(url), `${PREFIX}-keyed`];
+  await retrying.create(name, { kind: "var" });
+  await retrying.restore(name, await client.snapshot(name), { replace: true });
+  await retrying.delete(name);
+  const keys = seen.map(({ headers }) => headers["idempotency-key"]);
+  assert.deepEqual(keys, [...new Set(keys)].flatMap((key) => [key, key]));
+  assert.equal(keys.length, 6);
+});
+
+test("no key that is falsy leaves a post without one", async (context) => {
+  const name = await fresh();
+  await assert.rejects(client.post(name, { loss: 1 }, { key: "" }), TypeError);
+  const { url } = await proxy(context, (count) => ["cut"][count - 1]);
+  assert.equal((await new Client(url).post(name, { loss: 1 }, { key: 0 })).step, 1);
+});
+
+test("a source goes on after a bad datum and too large a post", async () => {
+  const name = await fresh();
+  await assert.rejects(client.post(name, { loss: NaN }, { source: "s", offset: 0 }), { status: 422 });
+  const large = { loss: "1".repeat(2 ** 25) };
+  await assert.rejects(client.post(name, large, { source: "s", offset: 1, dropped: 1 }), { status: 413 });
+  const receipt = await client.post(name, { loss: 1 }, { source: "s", offset: 2, dropped: 2 });
+  assert.deepEqual([receipt.step, receipt.sources], [1, { s: 3 }]);
+});
+
 test("a silent service times out, and a signal ends the retries", async (context) => {
   const { url } = await proxy(context, () => "hang");
   await assert.rejects(new Client(url, { timeoutSeconds: 0.1, retrySeconds: 0 }).list(), /timed out/);
