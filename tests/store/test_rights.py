@@ -50,11 +50,11 @@ def stored(redis):
 def test_the_list_of_commands_is_what_the_code_sends(redis):
     known = {entry[0].decode().upper() for entry in redis.command("COMMAND")}
     sent = set()
-    for script in SOURCE.glob("store/*.lua"):
+    for script in SOURCE.glob("store/**/*.lua"):
         sent |= set(re.findall(r"'([A-Z]+)'", script.read_text()))
-    for module in [*SOURCE.glob("store/*.py"), *SOURCE.glob("engine/*.py")]:
+    for module in [*SOURCE.glob("store/**/*.py"), *SOURCE.glob("engine/**/*.py")]:
         # The embedded server has no users.
-        if not module.stem.startswith(("rights", "embedded")):
+        if module.stem != "rights" and module.parent.name != "embedded":
             nodes = ast.walk(ast.parse(module.read_text()))
             sent |= {node.value for node in nodes if isinstance(node, ast.Constant)}
     listed = [
