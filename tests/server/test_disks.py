@@ -63,12 +63,19 @@ def test_a_disk_that_fills_is_named_once_and_the_service_goes_on_when_there_is_r
             assert post().status_code == 503
             time.sleep(0.1)
         stopped, waiting = [line for line in server.log_lines() if line["level"] == "error"]
-        assert "No space left on device" in stopped["cause"] or "short write" in stopped["cause"].lower()
+        assert "its disk has no room" in stopped["message"]
         assert waiting["data_dir"] == str(disk)
 
         filler.unlink()
         wait_for(lambda: post().status_code == 200)
         assert api.state == tickstep.replay(PAPER, data).state
+
+        # Room for small writes, but not for this estimator's history.
+        large = Api([server], "large").create(PAPER | {"history": 100_000})
+        assert server.http.post(f"{large.path}/data", json=losses(100_000)).status_code == 503
+        wait_for(lambda: server.log.count("its disk has no room") == 2, 20)
+        wait_for(lambda: server.http.get(large.path).status_code == 200)
+        assert (api.step, large.step) == (2000, 0)
 
 
 def test_a_start_on_a_full_disk_says_so(tmp_path):

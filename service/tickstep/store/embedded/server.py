@@ -5,6 +5,7 @@ import errno
 import fcntl
 import logging
 import os
+import re
 import shutil
 import socket
 import tempfile
@@ -24,6 +25,7 @@ _LONGEST_SOCKET_PATH = 100
 _SHORTEST_PAUSE_SECONDS = 0.2
 _LONGEST_PAUSE_SECONDS = 10.0
 _STEADY_SECONDS = 60.0
+_NO_ROOM = re.compile("short write|no space left|quota exceeded", re.IGNORECASE)
 
 
 class EmbeddedServer:
@@ -123,9 +125,10 @@ class EmbeddedServer:
                 if self._stopping.is_set():
                     return
                 self._process.stop()
+            said = self._process.last_words()
+            why = " because its disk has no room for a write" if _NO_ROOM.search(said) else ""
             log.error(
-                "the embedded server stopped; restarting it",
-                extra={"status": status, "cause": self._process.last_words()},
+                f"the embedded server stopped{why}; restarting it", extra={"status": status, "cause": said}
             )
             # One that soon gave up by itself is likely to do so again. One that was killed is not.
             is_failing = status > 0 and time.monotonic() - started < _STEADY_SECONDS
