@@ -79,6 +79,21 @@ def test_create_restore_and_delete_each_keep_one_key_across_retries(client, name
     assert (len(set(keys)), keys[-1]) == (4, "mine")
 
 
+def test_a_restore_whose_reply_is_lost_keeps_the_data_posted_before_its_retry(client, name, monkeypatch):
+    client.create(name, VAR)
+    snapshot, send = client.snapshot(name), httpx.AsyncClient.send
+
+    async def post_and_lose_the_reply(self, request):
+        monkeypatch.undo()
+        await send(self, request)
+        await self.post(f"{client.url}/v1/estimators/{name}/data", json={"loss": 1})
+        raise httpx.ReadError("lost")
+
+    monkeypatch.setattr(httpx.AsyncClient, "send", post_and_lose_the_reply)
+    client.restore(name, snapshot, replace=True)
+    assert client.get(name)["step"] == 1
+
+
 @pytest.mark.parametrize("op", ["data", "ticks"])
 def test_a_bad_datum_in_a_source_costs_one_error_and_itself_and_a_rerun_counts_once(client, name, op):
     config = VAR | {"symbol": name}
