@@ -141,8 +141,8 @@ def test_a_short_overlap_counts_once(shared_rows):
 
 def test_ticks_cut_between_two_equal_ones_all_count():
     ticks, sources = [row for row in ROWS for _ in range(2)], {}
-    feed(table_of(ticks[:41]), sources)
-    assert len(feed(table_of(ticks[41:]), sources)) == len(ticks) - 41
+    feed(read(text("date,price,size", "{d},{p},100", ticks[:41])), sources)
+    assert len(feed(read(text("date,price,size", "{d},{p},100", ticks[41:])), sources)) == len(ticks) - 41
 
 
 def test_a_file_that_grows_often_does_not_use_up_the_sources():

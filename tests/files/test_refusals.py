@@ -23,7 +23,7 @@ TWO_DATES = "bought,sold,price\n2024-01-01,2024-02-02,1\n2024-01-02,2024-02-01,2
     ("content", "option", "outcomes"),
     [
         ("date,close,last\n2024-01-31,1,2", "column", {"close": [1], "last": [2]}),
-        ("date,bid,ask\n2024-01-31,1,2", "column", {"bid": [1], "ask": [2]}),
+        ("date,open,high\n2024-01-31,1,2", "column", {"open": [1], "high": [2]}),
         ("date,AAPL,KO\n2024-01-31,1,2", "column", {"AAPL": [1], "KO": [2]}),
         ("date,volume\n2024-01-31,1", "column", {"volume": [1]}),
         ("date,daily return\n2024-01-31,1", "column", {"daily return": [1]}),

@@ -9,7 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from tickstep.cli.failure import CommandFailed
 from tickstep.cli.terminal import say
 from tickstep.files.feed import Disconnected, Fed, Feed, PostRefused
-from tickstep.files.recognition import Changed, Overlapping
+from tickstep.files.recognition import Changed, Misread, Overlapping
 from tickstep.files.table import Table, written
 from tickstep.problems import BadDatum
 
@@ -50,6 +50,12 @@ class FeedMessages:
             yield
         except Changed as changed:
             raise CommandFailed(self._change(changed)) from None
+        except Misread:
+            raise CommandFailed(
+                f"{self._name} has had rows of {self._title}, read with other times or in another order, so "
+                "the rest cannot follow them. Nothing was fed. Feed the file to a new name, since a step "
+                "cannot be taken back. If it is other data, add --different."
+            ) from None
         except Overlapping as overlap:
             raise CommandFailed(self._overlap(overlap)) from None
         except BadDatum as bad:
@@ -63,6 +69,11 @@ class FeedMessages:
         if fed.is_new:
             say(f"Created {self._name}, a 99% VaR tracker of prices.")
         say(f"Fed {fed.counted:,} data" + (f"; {fed.seen:,} had been fed before." if fed.seen else "."))
+        if fed.is_reread:
+            say(
+                "The file was read in another way then: with other times, or with rows that are now skipped. "
+                f"{self._name} still rests on that reading. To correct it, feed the file to a new name."
+            )
         if fed.unchecked:
             say(f"{fed.unchecked:,} of those were matched by their place in the file, not by their values.")
         if fed.late:

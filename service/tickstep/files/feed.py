@@ -37,6 +37,7 @@ class Fed(NamedTuple):
     unchecked: int  # of `seen`, those matched by their place alone
     backdated: int  # older than the end of another file
     tied: int  # at the very time at which another file ended
+    is_reread: bool = False  # whether `seen` went in under another reading of the file
 
 
 class Disconnected(Exception):
@@ -89,8 +90,9 @@ class Feed:
     ) -> Fed:
         """Posts what the estimator has not had. `on_progress` hears how many are in, around each post.
 
-        `Changed`, `Overlapping` and `BadDatum` are found beforehand. `PostRefused` and `Disconnected` say
-        how far it got. `is_different` says that the table is other data, though it is like one that was fed.
+        `Changed`, `Misread`, `Overlapping` and `BadDatum` are found beforehand. `PostRefused` and
+        `Disconnected` say how far it got. `is_different` says that the table is other data, though it is
+        like one that was fed.
         """
         now = _document(self._client, self.name)  # another feed may have run while the file was read
         plan = plan_feed(table, now["sources"] if now else {}, is_different=is_different)
@@ -113,7 +115,9 @@ class Feed:
         self.is_new = False
         seen = plan.seen + posts.repeated
         counted = len(table) - seen - posts.late
-        return Fed(is_new, counted, seen, posts.late, plan.unchecked, plan.backdated, plan.tied)
+        return Fed(
+            is_new, counted, seen, posts.late, plan.unchecked, plan.backdated, plan.tied, plan.is_reread
+        )
 
     def _delete_if_empty(self) -> None:
         with contextlib.suppress(TickstepError):

@@ -1,6 +1,7 @@
 """The one reader: a file's bytes in, an estimator's data out, with a note of every choice made."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,12 @@ from tickstep.files.formats.truncation import skip_cut_lines
 from tickstep.files.layout.cells import look_of
 from tickstep.files.layout.data_rows import MEANT_AS_DATE, Sieve
 from tickstep.files.layout.field_columns import Choice, Slot, choose_columns
+from tickstep.files.layout.quotes_and_bars import midpoints
 from tickstep.files.layout.stacked_tables import keep_one_table, refuse_other_header
+from tickstep.files.layout.symbol_columns import find_symbol_column
 from tickstep.files.numerals import read_numbers
+from tickstep.files.padding import without_padding
+from tickstep.files.plausibility import check_prices
 from tickstep.files.questions import PRICES, Answers, Ceilings, Field, Unclear, Wanted
 from tickstep.files.table import Table
 from tickstep.files.times.time_of_day import read_clock
@@ -62,9 +67,13 @@ def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
         is_sound, time_column, [choice.slots[slot] for slot in values], [*label_columns.values()]
     )
     refuse_other_header(grid, sieve, [*choice.slots.values()])
-    used = [*choice.slots.values(), *filter(None, (choice.time, choice.clock, choice.symbol))]
+    used = [*choice.slots.values(), *filter(None, (choice.time, choice.clock, choice.symbol, choice.ask))]
     skip_cut_lines(grid, sieve, is_sound, used, choice.slots.get(("price", None)))
 
+    if not choice.symbol and list(choice.slots) == [("price", None)]:
+        found = find_symbol_column(grid, used, sieve.kept & is_sound, values["price", None], times)
+        if found and (answers.symbol is None or answers.symbol in as_text(grid.columns[found])):
+            choice = choice._replace(symbol=found)
     texts = {field: as_text(grid.columns[column]) for field, column in label_columns.items()}
     if choice.symbol and (
         "symbol" in wanted.names or list(choice.slots) == [("price", None)] or answers.symbol
@@ -85,26 +94,44 @@ def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
         is_stacked = (
             times is not None
             and choice.time is not None
-            and keep_one_table(grid, sieve, times, choice.time, answers.symbol)
+            and keep_one_table(grid, sieve, times, choice.time, [*values.values()], answers.symbol)
         )
         if answers.symbol is not None and not is_stacked:
             raise Invalid(f"the symbol {quoted(answers.symbol)} was asked for, but no column has symbols")
-    rows = _oldest_first(grid, times, np.flatnonzero(sieve.kept), is_dated=choice.time is not None)
-    values = {slot: column[rows] for slot, column in values.items()}
-    if is_wide:
-        rows, values, labels["symbol"] = _as_ticks(rows, values)
+
+    def in_order(times: Times | None, grid: Grid) -> tuple[Table, NDArray[np.intp]]:
+        rows = _oldest_first(grid, times, np.flatnonzero(sieve.kept), is_dated=choice.time is not None)
+        taken = {slot: column[rows] for slot, column in values.items()}
+        if is_wide:
+            rows, taken, labels["symbol"] = _as_ticks(rows, taken)
+        dates = times[rows] if times is not None and choice.time else None
+        return Table(taken, labels, dates, choice.forms, form_of_row[rows], grid.lines[rows], grid.unit), rows
+
+    whole, rows = in_order(times, grid)
+    face_value = None
+    if times is not None and choice.time in grid.plain_epochs and not choice.clock:
+        face_value, _ = in_order(grid.plain_epochs[choice.time], replace(grid, notes=[]))
+    column = next((name for slot, name in choice.slots.items() if slot[0] in ("price", "loss", "pnl")), None)
+    table = whole
+    if column and {field for field, _ in choice.slots} <= {"price", "loss", "pnl", "symbol", "positions"}:
+        table = without_padding(whole, grid, sieve, rows, column)
+        if ("price", None) in table.values:
+            symbol = grid.text(choice.symbol, rows[0]) if choice.symbol and "symbol" not in labels else ""
+            check_prices(table, grid, column, symbol, is_book="symbol" in wanted.names)
+    if times is not None:
+        counted = rows if table is whole else rows[sieve.kept[rows]]
+        is_tied = np.diff(times[counted[np.diff(counted, prepend=-1) != 0]]) == 0
+        if is_tied.any() and not is_tied.all():
+            grid.notes.append(
+                f"Rows with the same time as the row before, which all count: {is_tied.sum():,}."
+            )
     if "symbol" in labels:
-        _note_absent_symbols(grid, wanted, used, labels["symbol"], values["symbol", None])
-    return Table(
-        values=values,
-        labels=labels,
-        times=times[rows] if times is not None and choice.time else None,
-        forms=choice.forms,
-        form_of_row=form_of_row[rows],
-        lines=grid.lines[rows],
-        unit=grid.unit,
+        _note_absent_symbols(grid, wanted, used, labels["symbol"], table.values["symbol", None])
+    return replace(
+        table,
         skipped=sieve.skipped,
         notes=[*grid.notes, sieve.summary()],
+        face_value=face_value or (None if table is whole else whole),
     )
 
 
@@ -127,6 +154,11 @@ def _chosen(choice: Choice) -> str:
         f"{field if name is None else f'{field}[{quoted(name)}]'} from {quoted(column)}"
         for (field, name), column in choice.slots.items()
     ]
+    if choice.ask:
+        at = list(choice.slots).index(("price", None))
+        parts[at] = (
+            f"price from halfway between {quoted(choice.slots['price', None])} and {quoted(choice.ask)}"
+        )
     parts[_MOST_NAMED:] = [f"{len(parts) - _MOST_NAMED:,} more"] if len(parts) > _MOST_NAMED else []
     if choice.time:
         parts.append(
@@ -142,6 +174,9 @@ def _numbers(grid: Grid, choice: Choice, answers: Answers) -> tuple[Values, Faul
     for slot, column in choice.slots.items():
         if slot[0] not in label_fields:
             values[slot], faults[column, "a number"] = read_numbers(grid, column, answers.decimal)
+    if choice.ask:
+        asks, faults[choice.ask, "a number"] = read_numbers(grid, choice.ask, answers.decimal)
+        values["price", None] = midpoints(values["price", None], asks)
     for name in {field.name for form in choice.forms for field in form if field.shape == "list"}:
         gaps = {slot: np.isnan(column) for slot, column in values.items() if slot[0] == name}
         for slot, is_gap in gaps.items():
@@ -232,8 +267,6 @@ def _oldest_first(
         rows = rows[np.argsort(kept, kind="stable")]
     if len(rows) > 1 and not rises and not falls:
         grid.notes.append("Every row has the same time: they are taken in file order, as oldest first.")
-    elif repeats := np.count_nonzero(np.diff(times[rows]) == 0):
-        grid.notes.append(f"Rows with the same time as the row before, which all count: {repeats:,}.")
     return rows
 
 

@@ -8,11 +8,15 @@ The source's row 0 is the file's datum START. WHOLE is a hash of the data before
 of the first and last few of those. LAST and TIME are the last one's hash and time. SYMBOLS has a hash of each
 symbol, if there are few. A file that has grown goes on under a new source, so that each feed can check
 every datum that was fed before.
+
+A source may also hash another reading of the same file: at face value, or with its times not read. Those
+readings are tried too, and their data is matched to the table's by its line in the file.
 """
 
 import hashlib
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +32,8 @@ _MOST_SYMBOLS = 16  # what a source's name has room for
 _END_ROWS = 32
 # Sources never expire. Past this many, a file gets a new one only when it has grown by a quarter.
 _MANY_SOURCES = 200
+# How far from a file's ends the ends of an earlier copy with no times are sought.
+_SOUGHT_ROWS = 2000
 
 
 class Part(NamedTuple):
@@ -44,6 +50,7 @@ class Plan(NamedTuple):
     backdated: int  # how many of the rest are older than the end of another file
     tied: int  # how many of the rest have the time at which another file of their symbol ended
     parts: list[Part]
+    is_reread: bool = False  # whether what was seen went in under another reading of the file
 
 
 class Changed(Exception):
@@ -51,6 +58,10 @@ class Changed(Exception):
 
     def __init__(self, count: int) -> None:
         self.count = count
+
+
+class Misread(Exception):
+    """Part of the file was fed under another reading, which the rest cannot follow."""
 
 
 class Overlapping(Exception):
@@ -86,9 +97,8 @@ def source_of(table: Table, start: int = 0) -> str:
 def plan_feed(table: Table, sources: Mapping[str, int], *, is_different: bool = False) -> Plan:
     """What is left to post to an estimator with those sources.
 
-    Raises `Changed` or `Overlapping`, unless `is_different`.
+    Raises `Changed`, `Misread` or `Overlapping`, unless `is_different`.
     """
-    count = len(table)
     fed = [
         _Fed(
             source,
@@ -106,12 +116,88 @@ def plan_feed(table: Table, sources: Mapping[str, int], *, is_different: bool = 
         if (match := _NAME.fullmatch(source))
     ]
     fed.sort(key=lambda each: (each.reached, each.end), reverse=True)
+    reread = {
+        each.source: places
+        for each in fed
+        if (places := _read_otherwise(table, each, is_different=is_different)) is not None
+    }
+    rest = [each for each in fed if each.source not in reread]
+    is_fed = np.isin(_places(table), np.concatenate([*reread.values()])) if reread else np.zeros(0, np.bool_)
+    carried = int(np.flatnonzero(is_fed).max(initial=-1)) + 1
+    if not is_fed[:carried].all():
+        if not is_different:
+            raise Misread
+        carried = 0
+    if not carried:
+        return _plan(table, fed, len(sources), 0, is_different=is_different)
+    return _plan(table, rest, len(sources), carried, is_different=is_different)._replace(is_reread=True)
+
+
+def _read_otherwise(table: Table, fed: _Fed, *, is_different: bool) -> NDArray[np.int64] | None:
+    """The places of the data that went in under this source, if it hashes another reading of the file."""
+    face = table.face_value or table
+    is_untimed = fed.time is None and table.times is not None
+    if (face is table and not is_untimed) or _begins_with(table, fed):
+        return None
+    if is_untimed:
+        face = replace(face.only(np.argsort(face.lines, kind="stable")), times=None)
+    if _begins_with(face, fed):
+        return _places(face)[: fed.reached]
+    if is_untimed:
+        return _read_untimed(table, face, fed, is_different=is_different)
+    if is_different:
+        return None
+    if _was_sorted_wrongly(table, face, fed):
+        raise Misread
+    overlap = _overlap(face, fed)
+    return _places(face)[:overlap] if 0 < overlap < fed.end and not _overlap(table, fed) else None
+
+
+def _was_sorted_wrongly(table: Table, face: Table, fed: _Fed) -> bool:
+    """Whether the source may hold rows from after its end, which their times at face value put before it."""
+    if table.times is None or face.times is None or fed.time is None:
+        return False
+    end = int(np.searchsorted(face.times, fed.time, "right"))
+    if not end or fed.last != _tail(face, end, 1):
+        return False
+    places, before = _places(table), _places(face)[:end]
+    latest = places[np.isin(places, before)][-1:]
+    return bool(before[-1] in places and latest != before[-1])
+
+
+def _read_untimed(table: Table, face: Table, fed: _Fed, *, is_different: bool) -> NDArray[np.int64] | None:
+    """`face` is in the file's order and has no times, so only its values can show where the source lies."""
+    count, size = len(face), min(fed.end, _END_ROWS)
+    starts = range(min(count - size + 1, _SOUGHT_ROWS if size == _END_ROWS else 1))
+    end = next((count - at for at in starts if fed.tail == _tail(face, count - at, size)), 0)
+    if 0 < end < fed.end == fed.reached and (np.diff(table.lines) >= 0).all():
+        return _places(face)[:end]  # it also had rows above these
+    if not is_different and (end or any(fed.head == _digest(face, at, at + size)[:8] for at in starts)):
+        raise Misread
+    return None
+
+
+def _places(table: Table) -> NDArray[np.int64]:
+    """Each datum's line and symbol as one number, since a line may hold several symbols' prices."""
+    return table.lines * 2**24 + table.values.get(("symbol", None), 0)
+
+
+def _begins_with(table: Table, fed: _Fed) -> bool:
+    is_alike = fed.end <= len(table) and fed.head == _head(table, fed.end)
+    return is_alike and fed.whole == _digest(table, 0, fed.end)
+
+
+def _plan(table: Table, fed: list[_Fed], source_count: int, carried: int, *, is_different: bool) -> Plan:
+    """The first `carried` data are in, under sources other than these."""
+    count = len(table)
     alike = [each for each in fed if each.head == _head(table, min(each.end, count))]
     same = next(
         (each for each in alike if each.end <= count and each.whole == _digest(table, 0, each.end)), None
     )
     seen = 0 if same is None else min(same.reached, count)
     unchecked = 0 if same is None else max(seen - same.end, 0)
+    if carried > seen:
+        same, seen, alike = None, carried, [each for each in alike if each.reached > carried]
     if seen < count and not is_different:
         for each in alike:
             if same is None or each.start >= seen:  # what comes next was fed in another version
@@ -125,7 +211,7 @@ def plan_feed(table: Table, sources: Mapping[str, int], *, is_different: bool = 
     parts = []
     first = seen
     if same is not None:
-        is_stretched = len(sources) >= _MANY_SOURCES and count < 1.25 * same.end
+        is_stretched = source_count >= _MANY_SOURCES and count < 1.25 * same.end
         end = count if is_stretched else same.end
         if first < end:
             parts.append(Part(same.source, same.start, end))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,11 +22,22 @@ class Table:
     form_of_row: NDArray[np.int8]
     lines: NDArray[np.int64]
     unit: str
-    skipped: int
-    notes: list[str]
+    skipped: int = 0
+    notes: Sequence[str] = ()
+    face_value: "Table | None" = None
+    """With padding kept and numbered times as epochs of one unit, if that is another table."""
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def only(self, rows: NDArray[np.intp]) -> "Table":
+        return replace(
+            self,
+            values={slot: values[rows] for slot, values in self.values.items()},
+            times=None if self.times is None else self.times[rows],
+            form_of_row=self.form_of_row[rows],
+            lines=self.lines[rows],
+        )
 
     def place(self, row: int) -> str:
         """Where a datum stands in the file, with its time."""

@@ -30,7 +30,8 @@ def _keys(text: str) -> frozenset[str]:
 
 DATES = _keys(
     "date dates datetime day tradedate tradingday businessdate asof asofdate observationdate pricedate "
-    "dtyyyymmdd month datum fecha data dato tarih дата 日期 交易日期 日付 날짜 일자"
+    "dtyyyymmdd month datum fecha data dato tarih дата 日期 交易日期 日付 날짜 일자 "
+    "tanggal ngày päivämäärä ημερομηνία jour dia giorno datapregão 年月日"
 )
 TIMES = DATES | _keys(
     "time timestamp ts t dt unix unixtime unixtimestamp epoch epochms timems timestampms timens timestampns "
@@ -44,7 +45,8 @@ SINCE_MIDNIGHT = _keys("msofday millisofday secondofday secondsofday secondssinc
 CLOCKS = (TIMES - DATES) | HOURS | SINCE_MIDNIGHT | _keys("timeofday timem hhmm hhmmss")
 SYMBOLS = _keys(
     "symbol ticker sym instrument security ric isin pair asset stock code tscode contract permno тикер "
-    "name company coin fund product underlying cusip secid stockcode instrumentid"
+    "name company coin fund product underlying cusip secid stockcode instrumentid "
+    "symbols tickers companies securities instruments isins names coins"
 )
 
 ADJUSTED = _keys("adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice")
@@ -60,8 +62,18 @@ NOT_PRICES = _keys(
     "open opening high low bid ask offer prev previous volume vol tickvol size qty quantity shares amount "
     "turnover change chg pct percent return returns ret spread dividend dividends split splits count trades "
     "id no nr row seq unnamed time loss losses pnl pl profit reward productivity "
-    "eröffnung erster hoch tief stücke volumen umsatz ouverture haut bas apertura máximo mínimo объем"
+    "eröffnung erster hoch tief stücke volumen umsatz ouverture haut bas apertura máximo mínimo объем "
+    "开盘 开盘价 最高 最高价 最低 最低价 成交量 成交额 開盤價 最高價 最低價 始値 高値 安値 出来高 "
+    "시가 고가 저가 거래량"
 )
+BIDS, ASKS = _keys("bid geld"), _keys("ask offer brief")
+RETURNS = _keys("return returns ret rets change chg pct percent rendite retorno")
+# A file with one of these has one price for each time, and a file with one of the next lists trades.
+BAR_PRICES = ADJUSTED | _keys(
+    "close closing settle settlement nav pxlast schluss schlusskurs clôture cierre chiusura fechamento "
+    "slotkoers zamknięcie kapanış закрытие 收盘 收盘价 收盤價 終値 종가"
+)
+TRADE_DETAILS = _keys("size qty quantity shares amount side id tradeid seq buyer seller venue")
 # Nor is a name that ends in one of these. `Small Cap Close` is, but `Adjusted Market Cap` is not.
 OTHER_MEASURES = _keys(
     "factor ratio multiplier coefficient cap mcap marketcap capitalization capitalisation oi interest "

@@ -20,6 +20,9 @@ _SEPARATORS = "\t;|,"
 _NO_SEPARATOR = "\x1f"
 _DECLARED = re.compile(r'"?sep=([\t -~])"?\s*$', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
+_ELLIPSIS = re.compile(rb"(?m)^ *\.{2,3}(?: +\.{3})+ *$")
+_PRINTED = re.compile(rb" {19}")  # room for a date and its time, which have no name in this line
+_TWO_WORDS = re.compile(rb"Adj\.?\tClose|Stock\tSplits|Capital\tGains")
 _MOST_COLUMNS = 16_384
 _SAMPLE_BYTES = 2**21
 
@@ -31,7 +34,7 @@ def read_delimited(content: bytes, ceilings: Ceilings) -> Grid:
     sample = content[: end if end > 0 else None].decode().split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
     separator = _separator(sample)
     if separator == " ":
-        return read_delimited(re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +| +$", b"", content)), ceilings)
+        return read_delimited(_with_tabs(content), ceilings)
     if max(line.count(separator) for line in sample) >= _MOST_COLUMNS:
         raise Invalid(f"the file has more than {_MOST_COLUMNS:,} columns")
     numbered = list(_rows("\n".join(sample), separator, 1, is_strict=False))
@@ -55,6 +58,19 @@ def read_delimited(content: bytes, ceilings: Ceilings) -> Grid:
     return grid
 
 
+def _with_tabs(content: bytes) -> bytes:
+    """For cells with spaces between them, as R writes them and pandas prints them."""
+    if gap := _ELLIPSIS.search(content):
+        line = content.count(b"\n", 0, gap.start()) + 1
+        raise Invalid(f"line {line}: rows were left out when this table was printed; export it whole")
+    is_printed = bool(_PRINTED.match(content))
+    content = re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +| +$", b"", content))
+    content = _TWO_WORDS.sub(lambda name: name[0].replace(b"\t", b" "), content[:4096]) + content[4096:]
+    if b'"' in content:
+        content = re.sub(rb'"[^"\n]*"', lambda cell: cell[0].replace(b"\t", b" "), content)
+    return re.sub(rb"(?m)^(\d{4}-\d\d-\d\d)\t(?=\d\d:)", rb"\1 ", content) if is_printed else content
+
+
 def _short_rows(body: bytes, separator: str, names: list[str]) -> dict[int, str]:
     """Empty if many rows are short: some programs leave out the empty cells at a row's end."""
     lines = pl.Series([body.decode()]).str.split("\n")[0]
@@ -71,7 +87,7 @@ def _separator(sample: list[str]) -> str:
     if declared := _DECLARED.match(sample[0]):
         return declared[1].replace('"', ",")
     unquoted = [_QUOTED.sub(_stand_in, line).strip(" ") for line in sample if line.strip()]
-    lines = [line for line in unquoted if re.search(r"\d", line)][-200:]
+    lines = [line for line in unquoted if re.search(r"\d", line) and "dtype: " not in line][-200:]
     counts = {each: sum(each in line for line in lines) for each in _SEPARATORS}
     most = max(counts.values())
     common = [each for each in _SEPARATORS if counts[each] >= 0.6 * most]

@@ -42,7 +42,8 @@ def read_grid(content: bytes, answers: Answers, ceilings: Ceilings) -> Grid:
         raise Invalid("the file is empty")
     if content[:200].lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml")):
         raise Invalid("this is a web page or XML, not a table; a download may have failed")
-    grid = (read_json if JSON_START.match(content[:1000]) else read_delimited)(content, ceilings)
+    is_json = JSON_START.match(content[:1000])
+    grid = read_json(content, answers.sheet, ceilings) if is_json else read_delimited(content, ceilings)
     grid.notes[:0] = notes
     grid.is_unfinished = is_unfinished and grid.separator is not None
     return grid

@@ -16,6 +16,8 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp949", "cp950", "mac_roman")
 _SAMPLE_BYTES = 16_384
+# Among other letters above ASCII, a currency sign is a sign of the wrong code page.
+_MONEY = re.compile(r"(?<![^\0-\x7f\xa0])[€£](?![^\0-\x7f\xa0])")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -63,11 +65,11 @@ def _code_page(content: bytes) -> str:
 
     foreign = (line for line in content[: 64 * _SAMPLE_BYTES].splitlines() if not line.isascii())
     sample = b"\n".join(line for line, _ in zip(foreign, range(50), strict=False))[:_SAMPLE_BYTES]
-    known: dict[str, int] = {}
+    known: dict[str, tuple[int, int]] = {}
     for page in _CODE_PAGES:
         with contextlib.suppress(UnicodeDecodeError):
             cells = re.split(r"[,;\t|\n]", sample.decode(page))
-            known[page] = sum(key(cell) in KNOWN or "€" in cell or "£" in cell for cell in cells)
+            known[page] = sum(key(cell) in KNOWN for cell in cells), len(_MONEY.findall(" ".join(cells)))
     if known and max(known.values()) > min(known.values()):
         return max(known, key=known.__getitem__)
     # Western text has an accent here and there; other scripts have whole words above ASCII.

@@ -26,6 +26,10 @@ class Grid:
     """The column in which a row ends, for the few that have fewer cells than the rest."""
     is_unfinished: bool = False
     """Whether it is text whose last line has no line end."""
+    coarser: Mask | None = None
+    """The rows of years or quarters, in a file that also has shorter periods."""
+    plain_epochs: dict[str, NDArray[np.int64]] = field(default_factory=dict)
+    """For a column of numbers that was read in another way, its times as epochs of one unit."""
     separator: str | None = None
     title: str = ""
     notes: list[str] = field(default_factory=list)

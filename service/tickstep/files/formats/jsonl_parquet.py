@@ -9,6 +9,7 @@ import orjson
 import polars as pl
 
 from tickstep.files.formats.grid import Grid
+from tickstep.files.formats.json_documents import records_in
 from tickstep.files.layout.header import distinct
 from tickstep.files.questions import Ceilings
 from tickstep.problems import Invalid
@@ -28,19 +29,38 @@ def read_parquet(content: bytes, ceilings: Ceilings) -> Grid:
     return Grid(_columns(frame.get_columns()), np.arange(1, frame.height + 1), "row")
 
 
-def read_json(content: bytes, ceilings: Ceilings) -> Grid:
-    """One object to a line, or one list of objects."""
+def read_json(content: bytes, table: str | None, ceilings: Ceilings) -> Grid:
+    """One object to a line, one list of objects, or one object with a table in it."""
     ceilings.check_shape(content.count(b"\n"), 1)
     ceilings.cells.check(content.count(b'":'), "cells")
     if b"NaN" in content or b"Infinity" in content:
         content = _NOT_A_NUMBER.sub(rb'"\1"', content)  # as Python writes them
     if content.lstrip().startswith(b"["):
         return _from_objects(enumerate(_parsed(content, 0), 1), "record", ceilings)
+    if document := _whole_document(content):
+        notes: list[str] = []
+        records = records_in(document, table, notes)
+        found = _from_objects(enumerate(records, 1), "line" if records[0] is document else "record", ceilings)
+        found.notes += notes
+        return found
     if grid := _read_even_lines(content):
         return grid
     numbered = enumerate(io.BytesIO(content), 1)
     objects = ((at, _parsed(line, at - 1)) for at, line in numbered if not _BLANK.fullmatch(line))
     return _from_objects(objects, "line", ceilings)
+
+
+def _whole_document(content: bytes) -> dict[str, object] | None:
+    first, _, rest = content.lstrip()[: 2**20].partition(b"\n")
+    if not first.startswith(b"{") or (rest and first.rstrip().endswith(b"}")):
+        return None
+    try:
+        document: dict[str, object] = orjson.loads(content)
+    except orjson.JSONDecodeError:
+        if first.strip() == b"{":
+            _parsed(content, 0)  # names the line
+        return None
+    return document
 
 
 def _read_even_lines(content: bytes) -> Grid | None:

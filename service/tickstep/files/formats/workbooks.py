@@ -7,9 +7,13 @@ import numpy as np
 import polars as pl
 
 from tickstep.files.formats.grid import Grid
+from tickstep.files.layout.cells import look_of
 from tickstep.files.layout.header import SAMPLE_ROWS, Heading, find_heading
 from tickstep.files.questions import Ceilings, Unclear
+from tickstep.files.vocabulary import ADJUSTED, CLOSES, words
 from tickstep.problems import Invalid, quoted
+
+_ASIDES = set(words("contents toc notes readme about info metadata cover legend disclaimer inhalt sommaire"))
 
 
 def read_workbook(content: bytes, sheet: str | None, ceilings: Ceilings) -> Grid:
@@ -29,6 +33,8 @@ def read_workbook(content: bytes, sheet: str | None, ceilings: Ceilings) -> Grid
         if not tables:
             raise Invalid("the file has no rows of data")
         if len(tables) > 1:
+            tables = {name: each for name, each in tables.items() if not _is_aside(name, *each)} or tables
+        if len(tables) > 1:
             raise Unclear(f"{len(tables)} sheets have data", "sheet", tables)
         [(name, (texts, heading))] = tables.items()
         numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
@@ -41,6 +47,18 @@ def read_workbook(content: bytes, sheet: str | None, ceilings: Ceilings) -> Grid
         grid.notes.append(f"The sheet is {quoted(name)}.")
     grid.note_heading(heading, (heading.row or 0) + 1)
     return grid
+
+
+def _is_aside(name: str, texts: pl.DataFrame, heading: Heading) -> bool:
+    """Whether the sheet only tells about the others: its rows have labels, and no run of dates or prices."""
+    sample = texts[heading.first_data_row :].head(SAMPLE_ROWS).fill_null("").rows()
+    rows = [cells for row in sample if (cells := [cell for cell in row if cell.strip()])]
+    is_labelled = 2 * sum(look_of(row[0]) == "text" for row in rows) > len(rows)
+    if set(words(name)) & _ASIDES:
+        return is_labelled or len(rows) < 5
+    dates = {cell for row in rows for cell in row if look_of(cell) == "date"}
+    has_prices = any(set(words(each)) & (CLOSES | ADJUSTED) for each in heading.names)
+    return is_labelled and len(rows) <= 20 and len(dates) < 3 and not has_prices
 
 
 def _in_full(texts: pl.Series, numbers: pl.Series) -> pl.Series:

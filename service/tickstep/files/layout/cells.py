@@ -18,12 +18,14 @@ _NUMBER = re.compile(
     rf"[-+−(\s]*(?:{CURRENCY})?[-+−(\s]*[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?(?:[%KMBk]|{CURRENCY})?[\s)-]*"
 )
 _MONTH = r"[^\W\d_]{3,10}\.?"
+_ENGLISH_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 _DATE = re.compile(
     rf"(?:{_MONTH},? )?(?:"
     r"\d{4}([-/.])\d\d?\1\d\d?(?!\d)|\d\d?([-/.]) ?\d\d?\2 ?(?:\d{4}|\d\d)(?!\d)|\d{4}[-/]\d\d$"
     r"|\d\d? \d\d \d{4}(?!\d)|\d{4} \d\d \d\d(?!\d)|\d{4} ?[年년]|\d{8}[ T-]+\d\d:?\d\d"
     rf"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?(?:de )?{_MONTH}[-/, ]*(?:de )?\d\d|\d{{4}}[-/ ]{_MONTH}[-/ ]\d"
-    r"|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?[-/ ]\d\d?(?:\w\w)?(?:[-/, ]+\d\d|$))",
+    rf"|\d{{4}}[-/ ]?{_ENGLISH_MONTH}$|{_ENGLISH_MONTH}[-/ ]\d{{4}}$"
+    rf"|{_ENGLISH_MONTH}[-/ ]\d\d?(?:\w\w)?(?:[-/, ]+\d\d|$))",
     re.IGNORECASE,
 )
 _CLOCK = re.compile(r"(?:0D|0 days )?\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)?", re.IGNORECASE)

@@ -26,6 +26,8 @@ class Sieve:
         self._reasons: list[str] = []
         self.kept = np.ones(len(grid.lines), np.bool_)
         self.headers = np.zeros(len(grid.lines), np.bool_)
+        if grid.coarser is not None:
+            self.skip(grid.coarser, "of longer periods than the rest")
 
     def skip(self, rows: Mask, reason: str) -> None:
         found = np.flatnonzero(rows & self.kept)
@@ -61,7 +63,9 @@ class Sieve:
         first = as_text(next(iter(grid.columns.values())).filter(doubtful))
         is_text = mask(first.str.contains(r"^#(?:[^A-Z]|$)"))
         name = time or columns[0]
-        self.headers[doubtful] = mask(as_text(grid.columns[name].filter(doubtful)) == name)
+        self.headers[doubtful] = mask(
+            as_text(grid.columns[name].filter(doubtful)).str.to_lowercase() == name.lower()
+        )
         doubtful[doubtful] = is_text | self.headers[doubtful]
         self.skip(doubtful, "with a comment or the header again")
 
@@ -113,7 +117,10 @@ class Sieve:
                 doubt = f"the estimator follows {listed(followed)}, but the file has {listed(present)}"
                 raise Unclear(doubt, "symbol", present) if len(followed) == 1 else Invalid(doubt)
         elif len(present) > 1:
-            raise Unclear(f"{quoted(column)} has {len(present):,} symbols, not one", "symbol", present)
+            doubt = f"{quoted(column)} has {len(present):,} symbols, not one"
+            if len(present) > 0.9 * np.count_nonzero(self.kept):
+                doubt += ", with a row for each: this is a list of many companies or assets, not a history"
+            raise Unclear(doubt, "symbol", present)
         else:
             return symbols
         spelt = symbols.replace_strict(own, default=None, return_dtype=pl.String) if own else symbols

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tickstep.files import vocabulary
 from tickstep.files.formats.grid import Grid
+from tickstep.files.layout.quotes_and_bars import bid_and_ask, close_of_bars
 from tickstep.files.layout.time_columns import Survey
 from tickstep.files.questions import Answers, Field, Unclear, Wanted
 from tickstep.files.vocabulary import ADJUSTED, CLOSES, NOT_PRICES, SYNONYMS, folded, key, words
@@ -26,6 +27,7 @@ class Choice(NamedTuple):
     forms: list[Sequence[Field]]  # those that the file has the columns for
     slots: dict[Slot, str]
     """For a book with a column of prices for each symbol, the slots are ("price", symbol)."""
+    ask: str | None = None  # if so, the price's column is the bid, and the price is halfway to this
 
 
 def choose_columns(grid: Grid, wanted: Wanted, answers: Answers) -> Choice:
@@ -53,6 +55,7 @@ class _Chooser:
             None if answers.column is None else survey.named(answers.column, "column", self._numeric)
         )
         self._symbol = self._symbol_column()
+        self._ask: str | None = None
 
     def choice(self) -> Choice:
         forms, slots = self._fitting_forms(may_infer=False)
@@ -68,7 +71,7 @@ class _Chooser:
             raise Invalid(
                 f"{quoted(self._column)} was asked for, but the columns are {listed(slots.values())}"
             )
-        return Choice(self._time, self._clock, self._symbol, forms, slots)
+        return Choice(self._time, self._clock, self._symbol, forms, slots, self._ask)
 
     def _needs(self, form: Sequence[Field]) -> list[str]:
         return [
@@ -208,6 +211,13 @@ class _Chooser:
             return possible[0]
         if not numeric:
             return None
+        if field == "price" and (quotes := bid_and_ask(numeric)):
+            bid, self._ask = quotes
+            return bid
+        is_unnamed = field == "price" and all(name.startswith("column ") for name in numeric)
+        if is_unnamed and (close := close_of_bars(self._grid, numeric, self._answers.decimal)):
+            self._grid.notes.append("The columns behave as open, high, low and close.")
+            return close
         raise Unclear(f"no column is plainly the {field}", "column", numeric)
 
     def _counts(self, name: str) -> bool:

@@ -4,10 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 from tickstep.files.layout.cells import look_of
-from tickstep.files.vocabulary import KNOWN, TIMES, key
+from tickstep.files.vocabulary import KNOWN, TIMES, key, words
 from tickstep.problems import Invalid
 
 SAMPLE_ROWS = 500
@@ -15,6 +16,8 @@ SAMPLE_ROWS = 500
 _SPOILT = re.compile(r"\d[.,]\d|^\s*[-+]?inf(?:inity)?\s*$", re.IGNORECASE)
 
 _FIRST_NAMES = TIMES | {"volume", "ticker"}
+
+_DETAILS = set(words("decimals unit units multiplier scale base code id series frequency observations obs"))
 
 Rows = Sequence[Sequence[str]]
 
@@ -42,7 +45,7 @@ def find_heading(rows: Rows) -> Heading:
     # A stray row of text, or the header again, does not begin another table.
     while at and _are_alike(rows[blocks[at - 1].values[-1]], rows[blocks[at].values[0]]):
         at -= 1
-    texts, values = blocks[at].texts, blocks[at].values
+    texts, values, below = _without_details(rows, blocks[: at + 1])
     width = Counter(len(rows[index]) for index in values).most_common(1)[0][0]
     header = max(texts, key=lambda index: _fitness(rows[index], width), default=None)
     if header is None or _is_title(rows[header], rows[values[0]]):
@@ -52,8 +55,60 @@ def find_heading(rows: Rows) -> Heading:
     end = next(spoilt, values[0])
     texts = [index for index in texts if index < end]
     others = [rows[index] for index in texts if index != header and len(rows[index]) == len(rows[header])]
+    others = [row for row in others if not (below and any(set(words(cell)) & _DETAILS for cell in row))]
     title = _title(rows, [index for index in texts if index < header])
-    return Heading(_names(rows[header], others), header, texts[-1] + 1, title)
+    names = _with_index(rows[header], [rows[index] for index in texts], [rows[index] for index in values])
+    return Heading(
+        _names(names, others if names is rows[header] else []), header, max(texts[-1] + 1, below), title
+    )
+
+
+def _without_details(rows: Rows, blocks: list[_Block]) -> tuple[list[int], list[int], int]:
+    """The last block's texts and values, and the row after any such as `Decimals,2` below its header."""
+    texts, values = blocks[-1].texts, blocks[-1].values
+    usual = rows[values[len(values) // 2]]
+    at = next((at for at, cell in enumerate(usual) if look_of(cell) == "date"), 0)
+    if at:  # the labels stand in the column of dates
+        rows = [[*row[at:], *row[:at]] for row in rows]
+    if 2 * sum(_is_dated(rows[index]) for index in values) <= len(values):
+        return texts, values, 0
+    details = list(takewhile(lambda index: _is_labelled(rows[index]), values))
+    # One that is like the data may be data with a spoilt date, which must be refused as such.
+    if not any(
+        set(words(rows[index][0])) & _DETAILS or not _are_alike(rows[index][1:], rows[values[-1]][1:])
+        for index in details
+    ):
+        details = []
+    for block in reversed(blocks[:-1]):
+        is_headed = any(key(cell) in KNOWN for index in texts for cell in rows[index])
+        if is_headed or not details or not all(_is_labelled(rows[index]) for index in block.values):
+            break
+        texts = block.texts + texts
+    return texts, values[len(details) :], details[-1] + 1 if details else 0
+
+
+def _is_dated(row: Sequence[str]) -> bool:
+    return look_of(row[0]) == "date" or bool(re.match(r"\s*(?:1[7-9]|20)\d\d", row[0]))
+
+
+def _is_labelled(row: Sequence[str]) -> bool:
+    return look_of(row[0]) == "text" and not re.search(r"\d", row[0])
+
+
+def _with_index(header: Sequence[str], texts: Rows, data: Rows) -> Sequence[str]:
+    """R and pandas leave the first column's name out of the header. pandas prints it on the next line."""
+    data = [row for row in data[:20] if not _is_labelled(row) and not row[0].startswith("[")]
+    if not data or any(len(row) != len(header) + 1 for row in data) or not any(row[-1] for row in data):
+        return header
+    if len(header) == 1 and key(header[0]) in TIMES:  # a printed series has no other name
+        return [*header, ""]
+    firsts = [row[0].strip() for row in data]
+    below = texts[-1][0].strip() if texts[-1] is not header and len(texts[-1]) == 1 else ""
+    is_value_first = bool(set(words(header[0])) & (KNOWN - TIMES)) or key(below) in TIMES
+    is_counted = any(firsts == [str(at + start) for at in range(len(firsts))] for start in (0, 1))
+    if all(map(_is_dated, data)) and is_value_first and not any(key(name) in TIMES for name in header):
+        return [below, *header]
+    return ["", *header] if is_counted and look_of(data[0][1]) == "date" else header
 
 
 def _title(rows: Rows, above: list[int]) -> str:

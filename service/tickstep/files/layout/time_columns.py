@@ -10,16 +10,18 @@ import polars as pl
 from tickstep.files.formats.grid import Grid, as_text
 from tickstep.files.layout.cells import Look, look_of
 from tickstep.files.questions import Answers, Unclear
-from tickstep.files.times.date_parts import date_periods, join_calendar
+from tickstep.files.times.date_parts import blank_longer_periods, date_periods, join_calendar
 from tickstep.files.times.dates import ORDERS
+from tickstep.files.times.numbered_periods import months_since_epoch
 from tickstep.files.times.time_of_day import read_clock
-from tickstep.files.times.timestamps import NO_TIME, Times, read_times
+from tickstep.files.times.timestamps import NO_TIME, Times, as_digits, read_times
 from tickstep.files.vocabulary import CLOCKS, DATES, KNOWN, PERIODS, SYMBOLS, TIMES, folded, key, words
 from tickstep.problems import Invalid, quoted
 from tickstep.validation import listed
 
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
 _LIKELY_DAY_NUMBERS = range(25_569, 60_000)  # a spreadsheet's, from 1970 on
+_DAY_NUMBER = re.compile(r"[0-9]{5}(?:[.,][0-9]+)?")
 _RECENT_EPOCH_DIGITS = (10, 13, 16, 19)
 _DAY = 86_400 * 10**9
 _PROBED_ROWS = 2000
@@ -32,6 +34,8 @@ class Survey:
         self._grid = grid
         self._answers = answers
         join_calendar(grid)
+        if answers.time_column != "none":
+            blank_longer_periods(grid)
         self._look()
         if answers.time_column == "none":
             self.time = self.clock = None
@@ -209,15 +213,27 @@ class Survey:
     def _is_bare_time(self, name: str) -> bool:
         """Numbers that are times under an unknown name."""
         sample = self.samples[name]
-        if self.looks[name] != "number" or name == self._answers.column or key(name) in KNOWN:
+        # `Data` is the date in several languages, and the values in English.
+        if self.looks[name] != "number" or name == self._answers.column or key(name) in KNOWN - {"data"}:
             return False
+        sample = as_digits(pl.Series(sample, dtype=pl.String)).to_list()
         digits = [cell for cell in sample if cell.isdecimal() and len(cell) < 20]
         if 2 * sum(bool(_COMPACT_DATE.fullmatch(cell)) for cell in digits) > len(sample):
             return True
         is_placed = name == next(iter(self.looks)) or bool(set(words(name)) & TIMES)
-        days = [int(cell) for cell in digits if int(cell) in _LIKELY_DAY_NUMBERS]
-        is_in_turn = len(days) > max(0.9 * len(sample), 5) and sorted(set(days)) in (days, days[::-1])
-        return is_placed and (self.is_epoch(name) or is_in_turn)
+        numbers = [float(cell.replace(",", ".")) for cell in sample if _DAY_NUMBER.fullmatch(cell)]
+        days = [number for number in numbers if int(number) in _LIKELY_DAY_NUMBERS]
+        steps = np.sign(np.diff(days))
+        is_in_turn = len(days) > 0.9 * len(sample) and abs(steps.sum()) >= max(0.9 * abs(steps).sum(), 5)
+        return is_placed and (self.is_epoch(name) or is_in_turn or self._is_months(name))
+
+    def _is_months(self, name: str) -> bool:
+        """1995.01, 1995.02 and so on. Prices near 2,000 do not keep to those fractions."""
+        cells = as_text(self._grid.columns[name].head(_PROBED_ROWS))
+        numbers = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).drop_nulls()
+        is_in_turn = numbers.is_sorted() or numbers.is_sorted(descending=True)
+        found = months_since_epoch(numbers.to_numpy()) if is_in_turn and numbers.n_unique() > 12 else None
+        return found is not None and found[0] != "years"
 
     def _refuse_countdown(self) -> None:
         """Periods that give no dates, such as `Week 52`, still show a file to be newest first."""

@@ -3,10 +3,11 @@
 import re
 from datetime import date
 
+import numpy as np
 import polars as pl
 
-from tickstep.files.formats.grid import Grid, as_text
-from tickstep.files.vocabulary import DATES, PERIODS, SYMBOLS, YEARS, key
+from tickstep.files.formats.grid import Grid, as_text, mask
+from tickstep.files.vocabulary import DATES, PERIODS, SYMBOLS, TIMES, YEARS, key
 from tickstep.problems import quoted
 
 _YEAR = r"(?:FY|CY)? ?(?P<year>1[7-9]\d\d|20\d\d)(?:\.0)?"
@@ -21,6 +22,13 @@ _SPELLINGS = [
         r"(?P<number>\d)(?P<unit>[HQ])[-/ ']*(?:FY)?(?P<year>\d\d|\d{4})",
     )
 ]
+_CENTURY = r"(?:1[7-9]|20)\d\d"
+_BY_LENGTH = (
+    rf"^{_CENTURY}$",
+    rf"(?i)^(?:{_CENTURY}[-/:. ]*Q ?[1-4]|Q[1-4][-/ ]+{_CENTURY})$",
+    rf"(?i)^(?:{_CENTURY}(?:[-/ ]*(?:M ?\d\d?|[a-z]{{3,9}})|[-/]?(?:0[1-9]|1[0-2])|-\d\d-\d\d)"
+    rf"|[a-z]{{3,9}}[-/ ]{_CENTURY})$",
+)
 _MONTHS_IN = {"H": 6, "Q": 3, "M": 1}
 _UNIT_OF = {"quarter": "Q", "qtr": "Q", "quartal": "Q", "week": "W", "period": ""}
 
@@ -34,13 +42,29 @@ def join_calendar(grid: Grid) -> None:
         grid.columns["-".join(names)] = sum(("-" + part.str.zfill(2) for part in rest), first)
 
 
+def blank_longer_periods(grid: Grid) -> None:
+    """Statistics offices list a series by year, by quarter and by month in one column. The shortest stays."""
+    for name in [name for at, name in enumerate(grid.columns) if at < 8 or key(name) in PERIODS | TIMES]:
+        cells = grid.columns[name]
+        ends = as_text(pl.concat([cells.head(500), cells.tail(500)]))
+        if not ends.str.contains("|".join(_BY_LENGTH[:2])).any():
+            continue
+        texts = as_text(cells)
+        lengths = [mask(texts.str.contains(spelling)) for spelling in _BY_LENGTH]
+        lengths = [rows for rows in lengths if rows.sum() >= 2]
+        if len(lengths) > 1 and sum(rows.sum() for rows in lengths) > 0.8 * mask(texts != "").sum():
+            grid.coarser = np.logical_or.reduce(lengths[:-1])
+            grid.columns[name] = texts.set(pl.Series(grid.coarser), None)
+            return
+
+
 def date_periods(grid: Grid, names: list[str]) -> bool:
     """The finest of these columns that holds periods gets their first days. Whether there was one."""
     first = next(iter(grid.columns))
     found: dict[tuple[str, ...], pl.Series] = {}
     for name in names:
         is_named = key(name) in PERIODS | DATES
-        if is_named or (name == first and key(name) not in SYMBOLS):
+        if is_named or key(name) in TIMES or (name == first and key(name) not in SYMBOLS):
             texts = as_text(grid.columns[name])
             if is_named or texts.head(100).str.contains("[HQMWY]").any():  # bare years may be prices
                 found[name,] = texts

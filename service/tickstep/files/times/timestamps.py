@@ -1,14 +1,17 @@
 """A column of times, as nanoseconds since the epoch. A time with no zone is UTC."""
 
+import time
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from tickstep.files.formats.grid import Grid, as_text, mask
+from tickstep.files.formats.grid import Grid, Mask, as_text, mask
 from tickstep.files.layout.cells import look_of
 from tickstep.files.questions import Dates, Unclear
 from tickstep.files.times.dates import ORDERS, days_since_epoch
-from tickstep.files.vocabulary import DATES, key
+from tickstep.files.times.numbered_periods import months_since_epoch
+from tickstep.files.vocabulary import DATES, TIMES, key
 from tickstep.problems import quoted
 
 Times = NDArray[np.int64]
@@ -33,6 +36,7 @@ _RUN_TOGETHER = (
     (r"^(\d\d)([0-3]\d)(\d\d)$", "$1-$2-$3"),
     (r"^([0-3]?\d)([0-3]\d)((?:19|20)\d\d)$", "$1-$2-$3"),
 )
+_GROUPED = r"^\d\d(?:[,.'’\s]\d{3}){1,2}$"
 _EPOCH_UNITS = ((1e11, _SECOND), (1e14, 10**6), (1e17, 10**3), (9e18, 1))  # as on the wire
 _FIRST_LIKELY_EPOCH = 1e8  # 1973
 _EXCEL_DAYS = (10_000, 80_000)  # 1927 to 2119
@@ -64,6 +68,15 @@ def read_written_clock(texts: pl.Series) -> Times:
     return _filled(_clock(texts.str.extract_groups(day_zero + _CLOCK).struct.unnest()))
 
 
+def as_digits(texts: pl.Series) -> pl.Series:
+    """Day numbers and dates as digits, where a spreadsheet wrote 45,799, 4.5799E+04 or 20240301.0."""
+    is_grouped = texts.str.contains(_GROUPED).fill_null(False)
+    texts = texts.str.replace_all(r"\D", "").zip_with(is_grouped, texts)
+    numbers = texts.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    is_whole = ((numbers % 1 == 0) & (numbers.abs() < 1e8)).fill_null(False)
+    return numbers.cast(pl.Int64, strict=False).cast(pl.String).zip_with(is_whole, texts)
+
+
 def _filled(times: pl.Series) -> Times:
     return np.array(times.fill_null(NO_TIME).to_numpy(), np.int64)
 
@@ -82,6 +95,11 @@ def _from_iso(texts: pl.Series, sample: list[str]) -> Times:
 
 def _from_numbers(grid: Grid, name: str, texts: pl.Series, dates: Dates | None) -> Times:
     is_number = texts.str.contains(r"^-?[0-9]")
+    may_be_days = dates != "epoch" and key(name) not in TIMES - DATES
+    if may_be_days and mask(texts.str.contains(_GROUPED)).sum() > 0.9 * mask(is_number).sum():
+        fractions = texts.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
+        grid.plain_epochs[name] = _from_epochs(texts, fractions, _SECOND)
+        texts = as_digits(texts)
     is_compact = texts.str.contains(r"^(18|19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6}|\.0)?$")
     if dates not in ("epoch", "excel") and mask(is_compact).sum() > 0.9 * mask(is_number).sum():
         texts = texts.str.strip_suffix(".0").str.replace(r"^(\d{12})$", "${1}00")
@@ -107,19 +125,46 @@ def _from_numbers(grid: Grid, name: str, texts: pl.Series, dates: Dates | None) 
     if len(known) and texts.str.contains(r"^\d[.,]\d{1,5}E\+\d\d$").sum() > len(known) / 2:
         row = int(np.argmax(np.isfinite(numbers)))
         raise grid.refusal(row, f"a spreadsheet has rounded the time {quoted(texts[row])}; export it in full")
-    if (
-        dates is None
-        and len(known)
-        and known.max() < _FIRST_LIKELY_EPOCH
-        and not _is_in_turn(pl.Series(known))
-    ):
-        raise Unclear(
-            f"{quoted(name)} has small numbers in no order, which may be no times", "time_column", ["none"]
-        )
-    grid.notes.append(f"{quoted(name)} holds epoch numbers.")
     # One unit for the column: milliseconds from before 1973 would otherwise pass for seconds.
     size = float(np.quantile(np.abs(known), 0.9, method="higher")) if len(known) else 0.0
-    unit = next((unit for bound, unit in _EPOCH_UNITS if size < bound), 1)
+    times = _from_epochs(texts, numbers, next((unit for bound, unit in _EPOCH_UNITS if size < bound), 1))
+    if dates is None and size < 1e6 and (periods := months_since_epoch(numbers)):
+        form, months = periods
+        grid.notes.append(f"{quoted(name)} holds {form}. Each period is dated by its first day.")
+        grid.plain_epochs[name] = times
+        starts = np.nan_to_num(months).astype("datetime64[M]").astype("datetime64[ns]").view(np.int64)
+        return np.where(np.isfinite(months), starts, NO_TIME)
+    is_small = len(known) and known.max() < _FIRST_LIKELY_EPOCH
+    if dates is None and is_small and not _is_in_turn(pl.Series(known)):
+        doubt = f"{quoted(name)} has small numbers in no order, which may be no times"
+        raise Unclear(doubt, "time_column", ["none"])
+    grid.notes.append(f"{quoted(name)} holds epoch numbers.")
+    if units := _mixed_units(numbers):
+        grid.notes[-1] = f"{quoted(name)} holds epoch numbers in several units, each read by its size."
+        grid.plain_epochs[name], times = times, np.full(len(numbers), NO_TIME)
+        for unit, rows in units.items():
+            times[rows] = _from_epochs(texts.filter(rows), numbers[rows], unit)
+    return times
+
+
+def _mixed_units(numbers: NDArray[np.float64]) -> dict[int, Mask]:
+    """The rows of each unit in which they fall between 1973 and next year, if there are several such."""
+    latest = time.time() + 366 * 86_400
+    units = {
+        unit: rows
+        for _, unit in _EPOCH_UNITS
+        if (
+            rows := (numbers >= _FIRST_LIKELY_EPOCH * _SECOND / unit) & (numbers < latest * _SECOND / unit)
+        ).any()
+    }
+    counts = sorted(map(np.count_nonzero, units.values()))
+    # A series in one unit that runs through 1970 has far more rows between those ranges than in them.
+    strays = np.count_nonzero(np.isfinite(numbers)) - sum(counts)
+    return units if sum(counts[:-1]) > strays else {}
+
+
+def _from_epochs(texts: pl.Series, numbers: NDArray[np.float64], unit: int) -> Times:
+    times = np.full(len(numbers), NO_TIME)
     fits = np.abs(numbers) < 9e18 / unit
     whole = _filled(texts.cast(pl.Int64, strict=False))
     is_whole = whole != NO_TIME
