@@ -30,12 +30,12 @@ def test_an_upload_is_read_and_its_columns_count_once_under_its_source(server, n
 
 
 def test_a_question_is_answered_in_the_query(server):
-    content = "bid,ask\n1,2"
+    content = "open,high\n1,2"
     reply = upload(server, content)
     assert (reply.status_code, reply.headers["content-type"]) == (422, "application/problem+json")
-    assert (reply.json()["option"], reply.json()["choices"]) == ("column", ["bid", "ask"])
-    assert upload(server, content, column="ask").json()["columns"] == {"price": [2]}
-    assert "unknown field" in upload(server, content, colum="ask").json()["detail"]
+    assert (reply.json()["option"], reply.json()["choices"]) == ("column", ["open", "high"])
+    assert upload(server, content, column="high").json()["columns"] == {"price": [2]}
+    assert "unknown field" in upload(server, content, colum="high").json()["detail"]
 
 
 def two_far_cells():

@@ -14,7 +14,7 @@ from tickstep.files.vocabulary import BAR_PRICES, TRADE_DETAILS, key, words
 Floats = NDArray[np.float64]
 Times = NDArray[np.int64]
 
-_PLACEHOLDERS = (0, -1, -99, -99.99, -999, -999.99, -9999, -99999)
+_PLACEHOLDERS = (0, -99, -99.99, -999, -999.99, -9999, -99999)
 # A price within so many usual moves of zero may really have got there, as a spread or an option does.
 _MOVES_FROM_ZERO = 8
 _MONDAY, _SATURDAY, _SUNDAY = 0, 5, 6
