@@ -34,6 +34,11 @@ def data_counter(kind: str) -> Counter:
     return _DATA.labels(kind)
 
 
+def count_commit(kind: str, steps: int, seconds: float) -> None:
+    COMMIT_SECONDS.observe(seconds)
+    data_counter(kind).inc(steps)
+
+
 def exposition() -> bytes:
     """The sum over all workers, if there are several."""
     if "PROMETHEUS_MULTIPROC_DIR" not in os.environ:

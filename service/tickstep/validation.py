@@ -1,10 +1,12 @@
 """pydantic's errors as sentences that name the field, what was expected and what came."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from tickstep.limits import Limits
 from tickstep.problems import BadField, Invalid, quoted
 
 M = TypeVar("M", bound=BaseModel)
@@ -67,3 +69,20 @@ def listed(names: Iterable[str]) -> str:
     every = list(names)
     more = f" and {len(every) - _MOST_LISTED} more" if len(every) > _MOST_LISTED else ""
     return ", ".join(quoted(name) for name in every[:_MOST_LISTED]) + more
+
+
+def check_sizes(value: object, limits: Limits, at: tuple[object, ...] = ()) -> None:
+    """Hold every number, text and collection of a config or a question to the limits."""
+    if isinstance(value, dict | list):
+        if len(value) > limits.max_names and at:
+            raise Invalid(f"{path(at)}: {len(value):,} entries; {limits.past('max_names')}")
+        if len(at) > 8:
+            raise Invalid(f"{path(at)}: nested too deeply")
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            check_sizes(key, limits, at)
+            check_sizes(item, limits, (*at, key))
+    elif isinstance(value, str) and len(value) > limits.max_name_length:
+        reason = f"{quoted(value)} has {len(value):,} characters; {limits.past('max_name_length')}"
+        raise Invalid(f"{path(at)}: {reason}" if at else reason)
+    elif isinstance(value, int | float) and limits.max_number < abs(value) < math.inf:
+        raise Invalid(f"{path(at)}: {quoted(value)} is too large; {limits.past('max_number')}")

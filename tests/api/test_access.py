@@ -40,7 +40,7 @@ def guarded(tmp_path_factory):
 def test_every_route_needs_its_token(guarded):
     paths = guarded.http.get("/openapi.json").json()["paths"]
     assert len(paths) > 10
-    weakest = {"get": "read", "post": "write", "put": "admin", "delete": "admin"}
+    weakest = {"get": "read", "post": "write", "put": "admin", "patch": "admin", "delete": "admin"}
     roles = list(TOKENS)
     for template, methods in paths.items():
         for method in methods:
@@ -54,7 +54,9 @@ def test_every_route_needs_its_token(guarded):
                 continue
             assert (status(None), status("wrong")) == (401, 401), (method, path)
             for role in roles:
-                is_enough = roles.index(role) >= roles.index(weakest[method])
+                is_enough = roles.index(role) >= roles.index(
+                    "read" if path.endswith("/explain") else weakest[method]
+                )
                 assert status(role) in ((200, 400, 404, 422) if is_enough else (403,)), (method, path, role)
 
 

@@ -58,7 +58,7 @@ def test_a_post_is_answered_with_the_document_less_its_config(api):
     reply = api.create().take(losses(30))
     document = api.get()
     del document["config"]
-    assert reply == document | {"last_step": 30, "late": 0, "skipped": 0, "duplicate": False}
+    assert reply == document | {"last_step": 30, "late": 0, "unquoted": 0, "skipped": 0, "duplicate": False}
     assert api.take([])["last_step"] == api.take({"columns": {"loss": []}})["last_step"] == 30
 
 

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.service.calling import PAPER, POOLS, VAR, losses, problem
+from tickstep.engine.snapshots import checksum
 
 
 def test_create_is_201_then_200_and_409_for_another_config(api):
@@ -74,7 +75,7 @@ def test_an_unknown_estimator_is_404_on_every_route(api):
 
 def test_unknown_routes_methods_and_options_are_problem_documents(api):
     problem(api.http.get("/v1/nothing"), 404)
-    assert api.http.patch(api.path).headers["allow"] == "GET, PUT, DELETE"
+    assert api.http.post(api.path).headers["allow"] == "GET, PUT, PATCH, DELETE"
     api.create()
     assert "ofset" in problem(api.post({"loss": 1}, ofset=3), 422)
     assert "limt" in problem(api.http.get(f"{api.path}/history?limt=3"), 422)
@@ -179,7 +180,7 @@ def test_restore_needs_replace_and_starts_a_new_generation(api):
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        (lambda snapshot: {"format": 2}, "newer"),
+        (lambda snapshot: {"format": snapshot["format"] + 1}, "newer"),
         (lambda snapshot: {"step": 31}, "checksum"),
         (lambda snapshot: {"config": snapshot["config"] | {"level": 0.9}}, "checksum"),
         (lambda snapshot: {"config": POOLS}, "state"),
@@ -187,7 +188,11 @@ def test_restore_needs_replace_and_starts_a_new_generation(api):
             lambda snapshot: {"state": {part: [*values, 0] for part, values in snapshot["state"].items()}},
             "state",
         ),
-        (lambda snapshot: {"updated_at": "soon"}, "updated_at"),
+        (lambda snapshot: {"updated_at": "2001-02-03T04:05:06Z"}, "checksum"),
+        (
+            lambda snapshot: {"updated_at": "soon", "checksum": checksum(snapshot | {"updated_at": "soon"})},
+            "updated_at",
+        ),
     ],
 )
 def test_a_spoiled_snapshot_replaces_nothing(api, change, expected):

@@ -25,12 +25,11 @@ def test_ticks_count_once_until_their_last_follower_has_them(tmp_path):
             await engine.create(f"follower-{number}", VAR | {"symbol": "IBM"})
         redis.command("CLIENT", "PAUSE", 60_000, "WRITE")
         ticks = await engine.router.submit(body, len(body), Delivery(), None)
-        await ticks.routed
         engine.backlog.admit(len(body))
         with pytest.raises(Problem, match="waiting for a commit"):
             engine.backlog.admit(2 * len(body) + 1)
         redis.command("CLIENT", "UNPAUSE")
-        assert list((await ticks.reply())["moved"].values()) == [1000] * 10
+        assert list((await ticks)["moved"].values()) == [1000] * 10
         engine.backlog.admit(room)
         await engine.close()
 

@@ -32,6 +32,8 @@ def test_each_tick_reaches_its_followers_and_the_reply_says_so(api, desk, shape)
     assert api.ticks(shape(ticks)).json() == {
         "moved": {first.name: 2, second.name: 1, book.name: 3},
         "late": {first.name: 1, book.name: 1},
+        "unquoted": {},
+        "ahead": 0,
         "skipped": {},
         "refused": {},
         "unfollowed": ["nobody"],

@@ -2,11 +2,13 @@
 
 import importlib
 import pkgutil
+from pathlib import Path
 
 import pytest
 
 from tickstep import estimators
 from tickstep.estimators.registry import kinds
+from tickstep.runtime.following import Close
 from tickstep.runtime.paper_defaults import ConfigWithPaper
 
 PACKAGES = [module.name for module in pkgutil.iter_modules(estimators.__path__) if module.ispkg]
@@ -24,10 +26,10 @@ def test_each_part_of_a_kind_is_in_the_module_named_for_it(name):
     assert kind.config.__module__ == f"{package}.config"
     assert kind.build.__module__ == f"{package}.estimator"
     messages = filter(None, (*kind.forms, kind.estimate, kind.question, kind.decision))
-    assert {message.__module__ for message in messages} == {f"{package}.messages"}
+    assert {message.__module__ for message in messages if message is not Close} == {f"{package}.messages"}
 
 
 @pytest.mark.parametrize("name", PACKAGES)
 def test_the_paper_method_has_its_module_and_takes_its_defaults_the_shared_way(name):
-    assert importlib.util.find_spec(f"tickstep.estimators.{name}.paper")
+    assert list(Path(estimators.__path__[0], name).rglob("paper.py"))
     assert issubclass(kinds()[name].config, ConfigWithPaper)

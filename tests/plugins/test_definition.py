@@ -99,7 +99,7 @@ def test_a_stored_state_fails_its_checksum_once_the_names_change():
     config = HEDGE.config(**CONFIG)
     first = Outline(("stock", "market"), ("alpha", "beta"), ("mean",), (), 0, 0)
     changes = [{}, {"theta": ("beta", "alpha")}, {"fields": ("stock", "index")}, {"companions": ("other",)}]
-    layouts = [StateLayout(Recursion(first._replace(**each), None, None, config).start()) for each in changes]
+    layouts = [StateLayout(Recursion(first._replace(**each), None, None, config).start) for each in changes]
     assert len({layout.checksum(layouts[0].start) for layout in layouts}) == len(changes)
 
 

@@ -3,6 +3,7 @@
 import enum
 import functools
 import hmac
+import re
 from collections.abc import Mapping
 from urllib.parse import urlsplit
 
@@ -22,11 +23,14 @@ _VARIABLES = {
     Role.WRITER: "TICKSTEP_WRITE_TOKEN",
     Role.ADMIN: "TICKSTEP_TOKEN",
 }
+_EXPLAIN = re.compile("/v1/estimators/[^/]+/explain")
 _ROLE_FOR_METHOD = {"GET": Role.READER, "HEAD": Role.READER, "POST": Role.WRITER}
 
 
 def role_needed(method: str, path: str) -> Role:
     """The dashboard's files and /docs hold no data, and a browser has to load them with no token."""
+    if method == "POST" and _EXPLAIN.fullmatch(path):  # a question, which changes nothing
+        return Role.READER
     if path.startswith(("/v1", "/metrics")):
         return _ROLE_FOR_METHOD.get(method, Role.ADMIN)
     return Role.NOBODY

@@ -28,7 +28,7 @@ A post is answered once it is stored. A retry under the same `Idempotency-Key`, 
 `/v1/ws` is a WebSocket that posts, decides and subscribes with the same bodies, as JSON frames such as
 `{"op": "data", "id": 1, "name": "book-99", "data": {"loss": 0.01}}`.
 """
-_METHODS = ("GET", "PUT", "POST", "DELETE")
+_METHODS = ("GET", "PUT", "POST", "PATCH", "DELETE")
 _DOCS_FILES = "static-offline-docs"
 
 
@@ -66,6 +66,7 @@ def build_app(service: Service) -> ASGIApp:
             "Content-Encoding",
             "Content-Type",
             "Idempotency-Key",
+            "If-Match",
             "If-None-Match",
             "Last-Event-ID",
         ],

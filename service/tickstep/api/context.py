@@ -30,6 +30,7 @@ class Service:
     async def running(self, _app: object) -> AsyncIterator[None]:
         self.engine = Engine(Nodes(self._seeds, self.settings.wait_replicas), self.settings.limits)
         try:
+            await self.engine.start()
             yield
         finally:
             await self.engine.close()

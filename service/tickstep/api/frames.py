@@ -20,9 +20,11 @@ class _Op:
 
 
 _OPS = {
-    "data": _Op(Role.WRITER, ("name", "data"), (*_DELIVERY, "trace")),
+    "data": _Op(Role.WRITER, ("name", "data"), (*_DELIVERY, "trace", "backfill")),
     "ticks": _Op(Role.WRITER, ("data",), _DELIVERY),
     "decide": _Op(Role.WRITER, ("name",), ("data",)),
+    "explain": _Op(Role.READER, ("name",), ("data",)),
+    "patch": _Op(Role.ADMIN, ("name", "data"), ("key", "config_version")),
     "subscribe": _Op(Role.READER, ("name",), ("after",)),
     "unsubscribe": _Op(Role.READER, ("name",)),
     "auth": _Op(Role.NOBODY, ("token",)),
@@ -55,8 +57,11 @@ def check_fields(frame: dict[str, Any]) -> Role:
         raise Invalid(f"{unknown}: unknown field; expected {listed(sorted(op.allowed))}")
     if not op.required <= frame.keys():
         raise Invalid(f"{', '.join(sorted(op.required - frame.keys()))}: missing")
-    if type(frame.get("trace", False)) is not bool:
-        raise Invalid(f"trace: expected true or false, got {quoted(frame['trace'])}")
+    for flag in ("trace", "backfill"):
+        if type(frame.get(flag, False)) is not bool:
+            raise Invalid(f"{flag}: expected true or false, got {quoted(frame[flag])}")
+    if frame.get("config_version") is not None and type(frame["config_version"]) is not int:
+        raise Invalid(f"config_version: expected a whole number, got {quoted(frame['config_version'])}")
     if frame.get("after") is not None and type(frame["after"]) is not int:
         raise Invalid(f"after: expected a step, got {quoted(frame['after'])}")
     return op.role

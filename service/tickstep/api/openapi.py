@@ -10,7 +10,7 @@ from pydantic.json_schema import models_json_schema
 
 from tickstep.api import schemas
 from tickstep.engine.snapshots import Snapshot
-from tickstep.engine.tick_router import FeedTick
+from tickstep.engine.ticks.requests import FeedClose, FeedTick
 from tickstep.estimators.registry import kinds
 from tickstep.runtime.fields import fields_of
 from tickstep.runtime.kind import Datum
@@ -78,9 +78,14 @@ def _schemas() -> dict[str, Schema]:
     forms = [form for kind in every for form in kind.forms]
     questions = [kind.question for kind in every if kind.question]
     decisions = [kind.decision for kind in every if kind.decision]
+    inquiries = [kind.inquiry for kind in every if kind.inquiry]
+    explanations = [kind.explanation for kind in every if kind.explanation]
     models: list[type[BaseModel]] = [
         *_REPLIES,
         FeedTick,
+        FeedClose,
+        *inquiries,
+        *explanations,
         *configs,
         *estimates,
         *forms,
@@ -124,7 +129,7 @@ def _schemas() -> dict[str, Schema]:
     step = {
         "type": "object",
         "properties": {
-            "step": {"type": "integer", "description": "The step that the decision was made at."},
+            "step": {"type": "integer", "description": "The step that the answer is as of."},
             "warnings": {
                 "type": "array",
                 "items": {"type": "string"},
@@ -133,23 +138,41 @@ def _schemas() -> dict[str, Schema]:
         },
         "required": ["step"],
     }
-    for reference in any_of(decisions):
+    for reference in any_of([*decisions, *explanations]):
         decision = found[reference["$ref"].rpartition("/")[2]]
         decision["properties"] = step["properties"] | decision["properties"]
     return found | {
         "Config": {"anyOf": any_of(configs)},
         "Data": posted(forms),
-        "Ticks": posted([FeedTick]),
+        "Ticks": posted([FeedTick, FeedClose]),
         "Question": {"anyOf": any_of(questions)},
+        "Inquiry": {"anyOf": any_of(inquiries)},
+        "Explained": step | {"anyOf": any_of(explanations)},
+        "Patch": {
+            "type": "object",
+            "description": "A JSON merge patch of the config: null removes a field or a name. Beside "
+            "`history`, "
+            + "; ".join(
+                f"{kind.name} may change {', '.join(kind.changeable)}" for kind in every if kind.changeable
+            ),
+            "properties": {
+                "rename": {
+                    "type": ["object", "null"],
+                    "additionalProperties": {"type": "string"},
+                    "description": "From old names of symbols, pools or arms to new ones.",
+                }
+            },
+        },
         "Decision": step | {"anyOf": any_of(decisions)},
     }
 
 
 def _examples() -> dict[str, Schema]:
-    examples: dict[str, Schema] = {"Config": {}, "Data": {}, "Question": {}}
+    examples: dict[str, Schema] = {"Config": {}, "Data": {}, "Question": {}, "Inquiry": {}, "Patch": {}}
     for kind in kinds().values():
         for number, example in enumerate(kind.examples, 1):
             values = {"Config": example.config, "Data": example.data[:3], "Question": example.question}
+            values |= {"Inquiry": example.inquiry, "Patch": example.patch}
             for name, value in values.items():
                 if value is not None:
                     label = f"{kind.name} {number}"

@@ -34,6 +34,9 @@ class DataOptions(TickOptions):
     trace: bool = Field(
         False, description="Add what the estimator said before each datum, and what happened."
     )
+    backfill: bool = Field(
+        False, description="For a book: the data are past prices, which fill in moves and take no loss."
+    )
 
 
 T = TypeVar("T", bound=TickOptions)
@@ -69,7 +72,10 @@ async def post_data(engine: Engine, name: str, query: bytes, headers: Headers, r
     body = await read_body(engine, headers, receive)
     answered = asyncio.get_running_loop().create_future()
     engine.committer.submit(
-        name, Submission(body, len(body), delivery, answered, options.trace, dropped=dropped)
+        name,
+        Submission(
+            body, len(body), delivery, answered, options.trace, dropped=dropped, is_backfill=options.backfill
+        ),
     )
     del body
     answer = await answered
@@ -82,8 +88,7 @@ async def post_data(engine: Engine, name: str, query: bytes, headers: Headers, r
 async def post_ticks(engine: Engine, query: bytes, headers: Headers, receive: Receive) -> bytes:
     delivery = _delivery(headers, _options(TickOptions, query) if query else _NO_OPTIONS)
     body = await read_body(engine, headers, receive)
-    ticks = await engine.router.submit(body, len(body), delivery, None)
-    reply = await ticks.reply()
+    reply = await (await engine.router.submit(body, len(body), delivery, None))
     if isinstance(reply, Problem):
         raise reply.with_traceback(None)
     return orjson.dumps(reply)

@@ -17,6 +17,7 @@ from tickstep.api.replies import conditional_reply, json_reply
 from tickstep.api.request_bodies import read_body
 from tickstep.bodies import parse_json
 from tickstep.engine.submissions import NAME_PATTERN, checked_name
+from tickstep.problems import Problem, quoted
 
 Name = Annotated[
     str,
@@ -32,6 +33,9 @@ Key = Annotated[
 LastEventId = Annotated[
     str | None,
     Header(alias="Last-Event-ID", description="If this is the current step, it is not sent again."),
+]
+IfMatch = Annotated[
+    str | None, Header(alias="If-Match", description="Apply it only if `config_version` is still this.")
 ]
 NoOptions = Annotated[Options, Query()]
 Step = Annotated[int, Field(ge=0, lt=2**53)]
@@ -57,7 +61,9 @@ class HistoryOptions(Options):
 
 
 class SnapshotOptions(Options):
-    history: bool = Field(False, description="Add the newest rows of history, up to half the body limit.")
+    history: bool = Field(
+        False, description="Add the newest rows of history, as many as leave it small enough to restore."
+    )
 
 
 class RestoreOptions(Options):
@@ -104,6 +110,26 @@ async def read_estimator(
     return conditional_reply(None, view.whole())
 
 
+@estimators.patch("/estimators/{name}", **described("Patch", {200: "Document"}))
+async def update_estimator(
+    service: TheService, request: Request, name: Name, _: NoOptions, key: Key = None, expected: IfMatch = None
+) -> Response:
+    """Changes the config by a JSON merge patch, and keeps what was learnt. A change is one step."""
+    versions, body = _config_versions(expected), await _body(service, request)
+    return json_reply(await service.engine.update(name, body, len(body), key, versions))
+
+
+def _config_versions(if_match: str | None) -> list[int] | None:
+    if if_match is None or if_match.strip() == "*":
+        return None
+    tags = [tag.strip().strip('"') for tag in if_match.split(",")]
+    if not all(tag.isascii() and tag.isdigit() and len(tag) < 17 for tag in tags):
+        raise Problem(
+            412, f"If-Match: expected the document's config_version and not its ETag, got {quoted(if_match)}"
+        )
+    return list(map(int, tags))
+
+
 @estimators.delete("/estimators/{name}", **described(None, {204: None}))
 async def delete_estimator(service: TheService, name: Name, _: NoOptions, key: Key = None) -> Response:
     """Deletes its state and history, and tells its subscribers."""
@@ -133,6 +159,22 @@ async def _declare_ticks(_options: Annotated[TickOptions, Query()], _key: Key = 
 async def _declare_decide(name: Name) -> Response:
     """What to do now, such as an order's split or an arm. Changes nothing."""
     raise HTTPException(404)
+
+
+@estimators.get("/estimators/{name}/explain", **described(None, {200: "Explained", 304: None}))
+async def explain(service: TheService, request: Request, name: Name, _: NoOptions) -> Response:
+    """Where a book's risk is: each position's part of VaR and CVaR, and the worst periods."""
+    return conditional_reply(request, orjson.dumps(await service.engine.explain(name, {})))
+
+
+@estimators.post(
+    "/estimators/{name}/explain", **described("Inquiry", {200: "Explained"}, is_body_required=False)
+)
+async def ask_what_if(service: TheService, request: Request, name: Name, _: NoOptions) -> Response:
+    """The same after a trade, or with the loss from a shock. It changes nothing, and needs only the read
+    token."""
+    body = await _body(service, request)
+    return json_reply(orjson.dumps(await service.engine.explain(name, parse_json(body) if body else {})))
 
 
 @estimators.get("/estimators/{name}/history", **described(None, {200: "History", 304: None}, also="text/csv"))

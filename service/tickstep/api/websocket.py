@@ -18,9 +18,15 @@ from tickstep.api.frames import check_fields, echoed_id, error_frame, framed, me
 from tickstep.api.posts import checked_dropped
 from tickstep.api.replies import as_problem
 from tickstep.bodies import parse_json
-from tickstep.engine.submissions import Receipt, Stream, Submission, checked_delivery, checked_name
+from tickstep.engine.submissions import (
+    Receipt,
+    Stream,
+    Submission,
+    checked_delivery,
+    checked_name,
+    stream_broken,
+)
 from tickstep.engine.subscriptions import Subscription
-from tickstep.engine.tick_router import Ticks
 from tickstep.problems import Problem
 
 # Past either we stop reading, so a client that reads no replies slows itself down and nobody else.
@@ -30,7 +36,7 @@ _FRAMES_PER_TURN = 256  # then other connections get the event loop
 _LOG_IN_SECONDS = 10.0
 _POLICY_VIOLATION, _SERVICE_RESTART, _TRY_AGAIN_LATER = 1008, 1012, 1013
 
-Outcome = asyncio.Future[Receipt | Problem] | Ticks | Problem | str
+Outcome = asyncio.Future[Any] | Problem | str
 
 
 class _Unanswered(NamedTuple):
@@ -51,7 +57,10 @@ class Session:
         self._unanswered_bytes = 0
         self._has_work = asyncio.Event()
         self._is_idle = asyncio.Event()
-        self._last_ticks: Ticks | None = None
+        # Ticks and data take two ways, so each waits for the last of the other that may concern the same
+        # estimator.
+        self._last_ticks: asyncio.Future[Any] | None = None
+        self._last_data: dict[str, asyncio.Future[Any]] = {}
         self._subscriptions: dict[str, Subscription] = {}
         self._news: dict[str, None] = {}
         self._has_news = asyncio.Event()
@@ -141,6 +150,19 @@ class Session:
             return framed(
                 b"decision", echo, members_of(await self._engine.decide(name, frame.get("data", {})))
             )
+        if op == "explain":
+            return framed(
+                b"explanation", echo, members_of(await self._engine.explain(name, frame.get("data", {})))
+            )
+        if op == "patch":
+            if self._stream.is_broken:
+                return stream_broken()
+            expected = None if frame.get("config_version") is None else [frame["config_version"]]
+            return framed(
+                b"ack",
+                echo,
+                (await self._engine.update(name, frame["data"], size, frame.get("key"), expected))[1:],
+            )
         if name in self._subscriptions:
             self._engine.hub.unsubscribe(self._subscriptions.pop(name))
         if op == "unsubscribe":
@@ -153,16 +175,27 @@ class Session:
         dropped = checked_dropped(frame.get("dropped", 0), delivery)
         self._engine.backlog.admit(size)
         if frame["op"] == "ticks":
+            if self._last_data:
+                await asyncio.wait(self._last_data.values())
+                self._last_data.clear()
             self._last_ticks = await self._engine.router.submit(frame["data"], size, delivery, self._stream)
             return self._last_ticks
-        name = checked_name(frame["name"])
-        if self._last_ticks:
-            # Or a trade could overtake the ticks sent before it.
-            await asyncio.shield(self._last_ticks.routed)
-            self._last_ticks = None
-        answer = asyncio.get_running_loop().create_future()
+        name, answer = checked_name(frame["name"]), asyncio.get_running_loop().create_future()
+        if not self._engine.is_apart_from_ticks(name):
+            if self._last_ticks and not self._last_ticks.done():
+                await asyncio.wait([self._last_ticks])
+            if len(self._last_data) >= _MOST_UNANSWERED:
+                self._last_data = {other: each for other, each in self._last_data.items() if not each.done()}
+            self._last_data[name] = answer
         submission = Submission(
-            frame["data"], size, delivery, answer, frame.get("trace", False), self._stream, dropped=dropped
+            frame["data"],
+            size,
+            delivery,
+            answer,
+            frame.get("trace", False),
+            self._stream,
+            dropped,
+            frame.get("backfill", False),
         )
         self._engine.committer.submit(name, submission)
         return answer
@@ -204,11 +237,7 @@ class Session:
             count = 0
             while self._unanswered:
                 echo, size, outcome = self._unanswered[0]
-                reply: Receipt | Problem | dict[str, Any] | str
-                if isinstance(outcome, asyncio.Future):
-                    reply = await outcome
-                else:
-                    reply = await outcome.reply() if isinstance(outcome, Ticks) else outcome
+                reply = await outcome if isinstance(outcome, asyncio.Future) else outcome
                 if isinstance(reply, Problem):
                     metrics.frame_counter(reply.status).inc()
                     text = error_frame(echo, reply)

@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numba.extending
 
+from tickstep.approximation.linking import PIECE_COMPILER
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -28,11 +30,22 @@ def inlined(function: F) -> F:
     return _compiled(function, inline="always")
 
 
+def piece(function: F) -> F:
+    """Like `kernel`, for a function that only kernels call. It compiles sooner, and is cached with them.
+
+    It has no entry point for Python: calling it from there ends the process.
+    """
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(error_model="numpy", pipeline_class=PIECE_COMPILER, **bare)(function))
+
+
 def _compiled(function: F, inline: str) -> F:
     # numba names its cache files after the function and watches only that function's own file, so a
     # change to a piece or a constant in another file would leave stale machine code behind.
     home = Path(inspect.getfile(function))
-    sources = sorted({*home.parent.glob("*.py"), *_files_called(function, {home}), Path(__file__)})
+    sources = sorted(
+        {*_family(home.parent), *_files_called(function, {home}), *_family(Path(__file__).parent)}
+    )
     function.__qualname__ += "_" + hashlib.sha256(b"".join(map(_digest, sources))).hexdigest()[:10]
     compiler = functools.partial(numba.njit, nogil=True, error_model="numpy", inline=inline)
     try:
@@ -48,6 +61,15 @@ def _warn_of_no_cache() -> None:
         "no folder can be written to keep the compiled kernels in, so every start compiles them again. "
         "Set NUMBA_CACHE_DIR to one that can."
     )
+
+
+@functools.cache
+def _family(folder: Path) -> list[Path]:
+    """The files of a kind, with all its subfolders, or else those of the folder."""
+    for parent in (folder, *folder.parents):
+        if parent.parent.name == "estimators":
+            return list(parent.rglob("*.py"))
+    return list(folder.glob("*.py"))
 
 
 def _files_called(function: Callable[..., Any], found: set[Path]) -> set[Path]:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from tickstep.estimators.var import breaches
-from tickstep.estimators.var.method import LOSS, VAR
+from tickstep.estimators.var.methods.columns import CVAR, LOSS, VAR
 from tickstep.runtime.kind import Floats
 
 WINDOW = 250
@@ -40,7 +40,7 @@ def riskmetrics(losses: Floats, level: float) -> Forecasts:
 
 def score(losses: Floats, var: Floats, level: float) -> dict[str, Any]:
     """By the tracker's own backtest, so that every method meets the same rules."""
-    state, trace = breaches.start(), np.zeros((len(losses), 3))
-    trace[:, LOSS], trace[:, VAR] = losses, var
-    breaches.advance(level, state, trace)
-    return breaches.report(level, state)
+    trace = np.zeros((len(losses), 3))
+    trace[:, LOSS], trace[:, VAR], trace[:, CVAR] = losses, var, var
+    # They are not scored on CVaR.
+    return breaches.score(level, trace) | {"cvar_e_value": None}

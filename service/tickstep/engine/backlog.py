@@ -29,21 +29,3 @@ class Backlog:
 
     def remove(self, size: int) -> None:
         self._bytes -= size + _BOOKKEEPING_BYTES
-
-
-class Charge:
-    """A request of ticks, which counts once for as long as anyone holds it. Its maker is the first holder."""
-
-    def __init__(self, backlog: Backlog, size: int) -> None:
-        self._backlog = backlog
-        self._size = size
-        self._holders = 1
-        backlog.add(size)
-
-    def hold(self) -> None:
-        self._holders += 1
-
-    def release(self) -> None:
-        self._holders -= 1
-        if not self._holders:
-            self._backlog.remove(self._size)

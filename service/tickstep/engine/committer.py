@@ -9,31 +9,44 @@ from concurrent.futures import Executor
 
 from tickstep import metrics
 from tickstep.engine.backlog import Backlog
+from tickstep.engine.contention import Contention
+from tickstep.engine.documents import Loaded
 from tickstep.engine.draft import Draft
-from tickstep.engine.loader import Loaded, Loader
+from tickstep.engine.follower import Follower
+from tickstep.engine.followers import Followers
+from tickstep.engine.loader import Loader, OpenRecord
 from tickstep.engine.submissions import Receipt, Submission, stream_broken
+from tickstep.engine.writes import write_follower, write_record
 from tickstep.limits import Limits
 from tickstep.problems import Problem
+from tickstep.store.commits import MOST_KEYS_PER_COMMIT, Verdict
 from tickstep.store.connection import Unavailable
-from tickstep.store.storage import MOST_KEYS_PER_COMMIT, Storage
+from tickstep.store.records import View
+from tickstep.store.storage import Storage
 
 log = logging.getLogger("tickstep.engine")
 
 _GROUP_BYTES = 2**20  # larger groups save few syncs, and hold more parsed JSON at once
 _SMALLEST_DATUM_BYTES = 10
 _MOST_INLINE_WORK = 8_000  # a few milliseconds; more goes to a thread, which costs a wake-up each way
-_CONFLICTS_BEFORE_A_TURN = 2
-_SHORTEST_TURN_SECONDS = 0.05
-_GIVE_UP_SECONDS = 30.0
+_EVERY_ROW = 2**53
+_CHANGED = Verdict("conflict", {}, [])
 
 
 class Committer:
     def __init__(
-        self, storage: Storage, loader: Loader, backlog: Backlog, limits: Limits, threads: Executor
+        self,
+        storage: Storage,
+        loader: Loader,
+        followers: Followers,
+        backlog: Backlog,
+        limits: Limits,
+        threads: Executor,
     ) -> None:
         self._backlog = backlog
         self._storage = storage
         self._loader = loader
+        self._followers = followers
         self._limits = limits
         self._threads = threads
         self._queues: dict[str, deque[Submission]] = {}
@@ -47,10 +60,7 @@ class Committer:
             self._tasks.add(task)
             task.add_done_callback(self._tasks.discard)
         self._queues[name].append(submission)
-        if submission.share:
-            submission.share.charge.hold()
-        else:
-            self._backlog.add(submission.size)
+        self._backlog.add(submission.size)
 
     async def finish(self) -> None:
         while self._tasks:
@@ -60,11 +70,12 @@ class Committer:
         queue = self._queues[name]
         while queue:
             group = self._next_group(queue)
-            answers: Sequence[Receipt | Problem]
+            answers: Sequence[Receipt | Problem] = []
             draft, started = None, time.monotonic()
             try:
-                draft = await self._commit(name, group) if group else None
-                answers = _completed(draft) if draft else []
+                if group:
+                    draft, view = await self._commit(name, group)
+                    answers = _completed(draft, view)
             except Unavailable as problem:
                 # What waits behind would only wait out the same timeout again.
                 group += queue
@@ -79,53 +90,89 @@ class Committer:
                 self._settle(submission, answer)
             if draft:
                 # Behind the answers, so that they do not wait for it.
-                asyncio.get_running_loop().call_soon(_count, draft, time.monotonic() - started)
+                counted = (draft.runner.kind.name, draft.steps_taken, time.monotonic() - started)
+                asyncio.get_running_loop().call_soon(metrics.count_commit, *counted)
         del self._queues[name]
 
-    async def _commit(self, name: str, group: list[Submission]) -> Draft:
-        started = time.monotonic()
-        loaded = self._loader.guess(name) or await self._loader.load(name)
-        repeats: dict[str, str] = {}
-        conflicts = 0
-        while time.monotonic() - started < _GIVE_UP_SECONDS or conflicts <= _CONFLICTS_BEFORE_A_TURN:
-            drafting_began = time.monotonic()
-            draft = await self._draft(loaded, group, repeats)
-            turn_seconds = _SHORTEST_TURN_SECONDS + 3 * (time.monotonic() - drafting_began)
-            turn_ms = int(1000 * turn_seconds) if conflicts + 1 >= _CONFLICTS_BEFORE_A_TURN else 0
-            pause = 0.001
-            while (verdict := await self._storage.commit(name, draft.commit, turn_ms)).outcome == "busy":
-                await asyncio.sleep(pause)
-                pause = min(2 * pause, 0.02)
-            if verdict.outcome == "done":
-                self._loader.remember(name, draft.after)
-                return draft
-            if verdict.outcome == "repeats":
-                repeats |= verdict.repeats
-                continue
-            conflicts += 1
-            metrics.CONFLICTS.inc()
-            generation = loaded.document["generation"]
-            loaded = await self._loader.load(name)
-            if loaded.document["generation"] != generation:
-                repeats = {}
-        raise Unavailable("kept taking other processes' commits to this estimator first")
+    async def _commit(self, name: str, group: list[Submission]) -> tuple[Draft, View]:
+        loaded = (
+            self._loader.guess(name) or self._followers.by_name.get(name) or await self._loader.load(name)
+        )
+        repeats: dict[str, bytes] = {}
+        contention, generation = Contention(), None
+        while True:
+            if generation != (generation := loaded.brief["generation"]):
+                repeats.clear()
+            if isinstance(loaded, Follower):
+                verdict, done = await self._try_follower(loaded, group, repeats, contention)
+            else:
+                verdict, done = await self._try_record(name, loaded, group, repeats, contention)
+            if done:
+                return done
+            repeats |= verdict.repeats
+            if verdict.outcome == "conflict":
+                loaded = await self._loader.load(name)
 
-    async def _draft(self, loaded: Loaded, group: list[Submission], repeats: dict[str, str]) -> Draft:
-        now = time.time_ns() // 10**6 * 10**6
+    async def _try_record(
+        self,
+        name: str,
+        loaded: OpenRecord,
+        group: list[Submission],
+        repeats: dict[str, bytes],
+        contention: Contention,
+    ) -> tuple[Verdict, tuple[Draft, View] | None]:
+        history = b""
+        if group[0].is_patch:
+            if not (found := await self._loader.history(name, loaded, 0, _EVERY_ROW)):
+                return _CHANGED, None
+            assert isinstance(found[0], OpenRecord)
+            loaded, history = found[0], found[1]
+        draft = await self._draft(loaded, group, repeats, history, _now())
+        verdict, after = await write_record(self._storage, name, loaded, draft, contention)
+        if verdict.outcome != "done":
+            return verdict, None
+        self._loader.remember(name, after)
+        return verdict, (draft, after.view)
+
+    async def _try_follower(
+        self, guess: Follower, group: list[Submission], repeats: dict[str, bytes], contention: Contention
+    ) -> tuple[Verdict, tuple[Draft, View] | None]:
+        name, history = guess.name, b""
+        async with self._followers.holding(name):
+            follower = self._followers.by_name.get(name)
+            if follower is None or follower.generation != guess.generation:
+                return _CHANGED, None
+            if follower.old_keys_until and time.time() < follower.old_keys_until:
+                keys = [key for each in group if (key := each.delivery.key)]
+                repeats |= await self._storage.shelves.old_keys(name, keys)
+            if group[0].is_patch:
+                if not (found := await self._loader.history(name, follower, 0, _EVERY_ROW)):
+                    return _CHANGED, None
+                history = found[1]
+            try:
+                draft = await self._draft(follower, group, repeats, history, now := _now())
+                verdict, after = await write_follower(self._followers, follower, draft, contention, now)
+            finally:
+                follower.put_back()
+            return verdict, (draft, after.view) if verdict.outcome == "done" else None
+
+    async def _draft(
+        self, loaded: Loaded, group: list[Submission], repeats: dict[str, bytes], history: bytes, now: int
+    ) -> Draft:
         most_data = sum(submission.size for submission in group) // _SMALLEST_DATUM_BYTES
-        if loaded.runner.work(most_data) <= _MOST_INLINE_WORK:
-            return Draft(loaded, group, repeats, self._limits, now)
+        if loaded.runner.work(most_data) <= _MOST_INLINE_WORK and not group[0].is_patch:
+            return Draft(loaded, group, repeats, history, self._limits, now)
         loop = asyncio.get_running_loop()
-        return await loop.run_in_executor(self._threads, Draft, loaded, group, repeats, self._limits, now)
+        return await loop.run_in_executor(
+            self._threads, Draft, loaded, group, repeats, history, self._limits, now
+        )
 
     def _next_group(self, queue: deque[Submission]) -> list[Submission]:
         group: list[Submission] = []
         size = 0
-        while (
-            queue
-            and len(group) < MOST_KEYS_PER_COMMIT
-            and (not group or size + queue[0].size <= _GROUP_BYTES)
-        ):
+        while queue and len(group) < MOST_KEYS_PER_COMMIT:
+            if group and (size + queue[0].size > _GROUP_BYTES or queue[0].is_patch or group[0].is_patch):
+                break
             submission = queue.popleft()
             if submission.stream and submission.stream.is_broken:
                 self._settle(submission, stream_broken())
@@ -136,26 +183,21 @@ class Committer:
 
     def _settle(self, submission: Submission, answer: Receipt | Problem) -> None:
         submission.body = None
-        if submission.share:
-            submission.share.charge.release()
-        else:
-            self._backlog.remove(submission.size)
+        self._backlog.remove(submission.size)
         if submission.stream and isinstance(answer, Problem) and answer.is_passing:
             submission.stream.is_broken = True
         if not submission.answer.done():
             submission.answer.set_result(answer)
 
 
-def _count(draft: Draft, seconds: float) -> None:
-    metrics.COMMIT_SECONDS.observe(seconds)
-    metrics.data_counter(draft.after.runner.kind.name).inc(draft.steps_taken)
+def _now() -> int:
+    return time.time_ns() // 10**6 * 10**6
 
 
-def _completed(draft: Draft) -> Sequence[Receipt | Problem]:
-    document, step = draft.after.record.view.document, draft.after.document["step"]
+def _completed(draft: Draft, view: View) -> Sequence[Receipt | Problem]:
     for answer in draft.answers:
         if isinstance(answer, Receipt):
-            answer.document, answer.step = document, step
+            answer.view = view
             if answer.is_duplicate:
                 metrics.DUPLICATES.inc()
     return draft.answers

@@ -2,16 +2,18 @@
 
 import asyncio
 import re
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from tickstep.engine.backlog import Charge
+from tickstep.limits import Limits
 from tickstep.problems import BadField, Invalid, Problem, quoted
+from tickstep.store.records import View
 
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
 _NAME = re.compile(NAME_PATTERN)
 _LONGEST_LABEL = 255
+_NO_VIEW = View(b"", b"", b"")
 
 
 def checked_name(name: object) -> str:
@@ -47,33 +49,24 @@ class Stream:
     is_broken: bool = False
 
 
-class Share(NamedTuple):
-    """The part of a request of ticks that one estimator follows."""
-
-    generation: str
-    row_numbers: Sequence[int]
-    row_count: int  # of the whole request
-    fingerprint: str  # of the whole request
-    charge: Charge  # of the whole request
-
-
 @dataclass(slots=True)
 class Receipt:
     last_step: int
     has_moved: bool = False
     late: int = 0
+    unquoted: int = 0
     skipped: int = 0
     is_duplicate: bool = False
     trace: bytes | None = None
-    document: bytes = b""  # after the commit, without the config
-    step: int = 0  # of that document
+    view: View = _NO_VIEW  # after the commit
 
     def members(self) -> bytes:
         """The reply, less its opening brace, so that a frame can put its own members first."""
-        return b'%b,"last_step":%d,"late":%d,"skipped":%d,"duplicate":%b%b}' % (
-            self.document[1:-1],
+        return b'%b,"last_step":%d,"late":%d,"unquoted":%d,"skipped":%d,"duplicate":%b%b}' % (
+            self.view.document[1:-1],
             self.last_step,
             self.late,
+            self.unquoted,
             self.skipped,
             b"true" if self.is_duplicate else b"false",
             b',"trace":' + self.trace if self.trace else b"",
@@ -88,9 +81,15 @@ class Submission:
     answer: asyncio.Future[Receipt | Problem]
     wants_trace: bool = False
     stream: Stream | None = None
-    share: Share | None = None
     dropped: int = 0  # rows just before the offset that the sender has given up, which are no gap
+    is_backfill: bool = False
+    is_patch: bool = False  # the body is a change of config
+    expected_versions: Collection[int] | None = None  # of the config, for a patch
 
 
 def stream_broken() -> Problem:
     return Problem(503, "not applied, because an earlier frame failed. Send again from that frame.")
+
+
+def too_many_sources(source: str, limits: Limits) -> Problem:
+    return Invalid(f"source: {quoted(source)} is one source too many; {limits.past('max_sources')}")

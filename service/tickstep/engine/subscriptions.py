@@ -7,7 +7,7 @@ be lost, repeated or late, and the slow poll behind them makes even a dead liste
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Any, NamedTuple
 
 import hiredis
@@ -15,11 +15,12 @@ import orjson
 
 from tickstep.store import keys
 from tickstep.store.connection import Connection, Unavailable, error_code
+from tickstep.store.nodes import Nodes
 from tickstep.store.records import NotFound, Unreadable, View
-from tickstep.store.storage import Storage
 
 log = logging.getLogger("tickstep.engine")
 
+_SHELF_NEWS = keys.SHELF_NEWS.encode()
 _POLL_SECONDS = 2.0
 _RECONNECT_SECONDS = 0.25
 # The pause between a busy estimator's updates, per subscriber, which leaves the process time to commit.
@@ -76,8 +77,9 @@ class _Topic:
 
 
 class Hub:
-    def __init__(self, storage: Storage) -> None:
-        self._storage = storage
+    def __init__(self, nodes: Nodes, view: Callable[[str], Awaitable[View]]) -> None:
+        self._nodes = nodes
+        self._view = view
         self._topics: dict[str, _Topic] = {}
         self._names: dict[bytes, str] = {}
         self._listener: Connection | None = None
@@ -131,10 +133,18 @@ class Hub:
             self._refresh(name)
 
         if self._listener and self._listener.is_open:
+            # Commits of ticks name all their followers on one channel, which is heard while anyone listens.
+            if command == "SUBSCRIBE" or not self._topics:
+                self._listener.send(command, keys.SHELF_NEWS).add_done_callback(
+                    lambda reply: reply.exception()
+                )
             self._listener.send(command, keys.channel(name)).add_done_callback(confirmed)
 
     def _on_message(self, channel: bytes, message: bytes) -> None:
-        if name := self._names.get(channel):
+        if channel == _SHELF_NEWS:
+            for changed in self._topics.keys() & message.decode(errors="replace").split():
+                self._refresh(changed)
+        elif name := self._names.get(channel):
             if message.startswith(b"deleted "):
                 for subscription in self._topics[name].subscriptions:
                     subscription.end(message.removeprefix(b"deleted ").decode(errors="replace"))
@@ -156,7 +166,7 @@ class Hub:
     async def _read(self, name: str, topic: _Topic) -> None:
         async with topic.reading:
             try:
-                view = await self._storage.view(name)
+                view = await self._view(name)
             except NotFound:
                 for subscription in topic.subscriptions:
                     subscription.end(None)
@@ -169,7 +179,7 @@ class Hub:
     async def _keep_listening(self) -> None:
         while True:
             with contextlib.suppress(Unavailable):
-                self._listener = listener = await self._storage.nodes.listen(self._on_message)
+                self._listener = listener = await self._nodes.listen(self._on_message)
                 for name in self._topics:
                     self._tell_listener("SUBSCRIBE", name)
                 while True:

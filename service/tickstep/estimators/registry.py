@@ -8,7 +8,10 @@ import time
 from tickstep.limits import Limits
 from tickstep.plugins.discovery import find_kinds
 from tickstep.problems import Invalid, quoted
+from tickstep.runtime import images, routing
+from tickstep.runtime.former_names import FormerNames
 from tickstep.runtime.kind import Example, Kind
+from tickstep.runtime.patches import change_of
 from tickstep.runtime.runner import Runner
 from tickstep.validation import listed
 
@@ -43,12 +46,21 @@ def kind_named(name: object) -> Kind:
 
 
 def runner_for(
-    config: object, limits: Limits, *, is_stored: bool = False, kind: Kind | None = None
+    config: object,
+    limits: Limits,
+    *,
+    is_stored: bool = False,
+    kind: Kind | None = None,
+    former: FormerNames | None = None,
 ) -> Runner:
     """With `kind`, the registry is not consulted."""
     if not isinstance(config, dict):
         raise Invalid(f"expected a config object, got {quoted(config)}")
-    return Runner(kind or kind_named(config.get("kind")), config, limits, is_stored=is_stored)
+    return Runner(kind or kind_named(config.get("kind")), config, limits, is_stored=is_stored, former=former)
+
+
+def is_built_in(name: str) -> bool:
+    return name in _BUILT_IN
 
 
 def check_decides(kind: Kind) -> None:
@@ -64,7 +76,7 @@ def compile_kernels(limits: Limits) -> None:
             for example in kind.examples:
                 _run_example(example, limits)
         except Exception as error:
-            if kind.name in _BUILT_IN:
+            if is_built_in(kind.name):
                 raise
             del kinds()[kind.name]
             _report(kind.name, f"its example does not run: {error}")
@@ -78,6 +90,18 @@ def _run_example(example: Example, limits: Limits) -> None:
         raise ValueError("the same datum gave two states; take draws from y.uniforms or y.normals")
     if example.question is not None:
         runner.decide(state, example.question)
+    runner.alerts(state)
+    if runner.paging and runner.estimator.following:
+        routing.exercise()
+        images.exercise(runner.paging, runner.estimator.following.plan, state)
+    if example.backfill is not None:
+        runner.progress(
+            lambda: bytearray(state), runner.reader.read(example.backfill, time.time_ns()), is_backfill=True
+        )
+    if example.inquiry is not None:
+        runner.explain(bytearray(state), example.inquiry)
+    if example.patch is not None:
+        runner.reconfigured(bytearray(state), *change_of(runner.kind, runner.config, example.patch, limits))
 
 
 def _report(name: str, fault: str) -> None:

@@ -14,11 +14,13 @@ from tickstep.files.table import Table
 from tickstep.limits import Limits
 from tickstep.problems import BadDatum
 from tickstep.runtime.fields import fields_of
+from tickstep.runtime.following import EXTRAS, Close
 from tickstep.runtime.kind import Estimator
 from tickstep.runtime.runner import Runner
 from tickstep_client import Client, Document, Refused, TickstepError
 
 _NEW_TRACKER = {"kind": "var", "input": "price"}
+_NOT_FROM_FILES = (*EXTRAS, "splits", "instruments")
 # About 3 MB and a fraction of a second of the service's time.
 _VALUES_PER_POST = 200_000
 _DRAWS_PER_POST = 5_000_000
@@ -65,8 +67,13 @@ class PostRefused(Exception):
 
 def wanted_by(estimator: Estimator) -> Wanted:
     forms = [
-        [Field(name, field.shape, field.required, field.length) for name, field in fields_of(form).items()]
+        [
+            Field(name, field.shape, field.required, field.length)
+            for name, field in fields_of(form).items()
+            if field.shape != "flag" and field.shape != "labels" and name not in _NOT_FROM_FILES
+        ]
         for form in estimator.forms
+        if form is not Close
     ]
     return Wanted(forms, estimator.names)
 

@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from tickstep.estimators.registry import runner_for
 from tickstep.limits import Limits
 from tickstep.offline.arrays import as_body, plain
-from tickstep.runtime.kind import Kind
+from tickstep.runtime.kind import STEPPED, Kind
+from tickstep.runtime.runner import Buffer, Runner
 from tickstep.runtime.traces import trace_columns
 
 
@@ -25,6 +26,20 @@ class Replay:
     """As in a snapshot."""
     warnings: list[str]
     """What the service would say of the config."""
+    alerts: list[dict[str, Any]] = field(default_factory=list)
+    more_alerts: int = 0
+    """How many alerts stand beyond those listed."""
+    _end: tuple[Runner, Buffer] | None = field(default=None, repr=False, compare=False)
+
+    def explain(
+        self, *, positions: Mapping[str, float] | None = None, shocks: Mapping[str, float] | None = None
+    ) -> dict[str, Any]:
+        """Where a book's risk is: as it stands, or after a trade to `positions`, and under `shocks`."""
+        assert self._end is not None
+        runner, buffer = self._end
+        return {"step": self.step} | runner.explain(
+            bytearray(buffer), plain({"positions": positions, "shocks": shocks})
+        )
 
 
 def replay(config: Mapping[str, Any], data: Any, *, kind: Kind | None = None) -> Replay:
@@ -47,13 +62,16 @@ def replay(config: Mapping[str, Any], data: Any, *, kind: Kind | None = None) ->
     1.0
     """
     runner = runner_for(plain(config), Limits(), kind=kind)
+    start = runner.layout.start
     batch = runner.reader.read(as_body(data, runner.estimator.forms), time.time_ns() // 10**6 * 10**6)
-    advance = runner.advance(runner.layout.start, batch)
+    runner, buffer, estimate, steps, _ = runner.progress(lambda: bytearray(start), batch)
     return Replay(
         config=runner.config,
-        step=len(batch.times) - advance.late,
-        estimate=advance.estimate,
-        trace=trace_columns(runner.estimator.trace, advance.steps.trace),
-        state=runner.layout.to_json(advance.state),
+        step=steps.count(STEPPED),
+        estimate=estimate,
+        trace=trace_columns(runner.estimator.trace, steps.trace),
+        state=runner.layout.to_json(buffer),
         warnings=runner.warnings,
+        **runner.alerts(buffer),
+        _end=(runner, buffer),
     )

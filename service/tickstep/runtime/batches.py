@@ -1,6 +1,7 @@
 """Posted data, in any of its three shapes, as the validated columns that a kernel takes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import functools
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -10,12 +11,15 @@ from pydantic import ValidationError
 from tickstep.limits import Limits
 from tickstep.problems import BadDatum, Invalid, quoted
 from tickstep.runtime.fields import DatumField, fields_of
-from tickstep.runtime.kind import Batch, Datum, Floats
-from tickstep.runtime.times import MISSING, read_times
-from tickstep.validation import explain, listed, path
+from tickstep.runtime.former_names import FormerNames
+from tickstep.runtime.kind import REMOVED, STAMPED, Batch, Datum, Floats
+from tickstep.runtime.times import read_times
+from tickstep.validation import check_sizes, explain, listed, path
 
 _PLAIN_NUMBERS = {float, int}
-_STAMPED = np.array([True])
+_NUMBERS_AND_NULLS = {float, int, type(None)}
+_FLAGS_AND_NULLS = {bool, type(None)}
+_STAMPED = np.array([STAMPED], np.int8)
 
 
 def is_columns(body: object) -> bool:
@@ -57,24 +61,39 @@ def count_data(body: Any) -> int:
     return lengths[longest]
 
 
-def select(batch: Batch, rows: slice) -> Batch:
+def select(batch: Batch, rows: slice | NDArray[Any]) -> Batch:
     columns = {name: column[rows] for name, column in batch.columns.items()}
-    return Batch(columns, batch.times[rows], batch.stamped[rows])
+    return Batch(columns, batch.times[rows], batch.timing[rows])
 
 
 class Reader:
-    """Reads the forms of one config. A label with no entry in `names` may be any text, and stays text."""
+    """Reads the forms of one config. `Estimator` says what `names` and `open_fields` are."""
 
     def __init__(
-        self, forms: Sequence[type[Datum]], names: Mapping[str, tuple[str, ...]], limits: Limits
+        self,
+        forms: Sequence[type[Datum]],
+        names: Mapping[str, tuple[str, ...]],
+        limits: Limits,
+        open_fields: Collection[str] = (),
+        former: FormerNames | None = None,
     ) -> None:
         self._forms = forms
         self._limits = limits
-        self._fields = {name: field for form in forms for name, field in fields_of(form).items()}
-        self._indexes = {field: {name: i for i, name in enumerate(every)} for field, every in names.items()}
+        self._open_fields = open_fields
+        self._fields = _fields_of_all(tuple(forms))
+        self._indexes = {
+            field: {name: i for i, name in enumerate(every)}
+            for field, every in names.items()
+            if field not in open_fields
+        }
+        for indexes in self._indexes.values() if former else ():
+            indexes |= {
+                name: REMOVED if later is None else indexes[later] for name, later in (former or {}).items()
+            }
+        self._names = names
         self._form_by_keys: dict[frozenset[str], type[Datum]] = {}
 
-    def read(self, body: Any, now: int) -> Batch:
+    def read(self, body: Any, now: int, *, may_be_ahead: bool = False) -> Batch:
         """`now` is the clock in nanoseconds, and the time of each datum that has none."""
         if is_columns(body):
             count = count_data(body)
@@ -84,13 +103,12 @@ class Reader:
             count = len(rows)
             columns, given = self._read_rows(rows)
             times = [row.get("time") for row in rows] if "time" in given else None
-        for name in self._fields.keys() - columns.keys():
-            columns[name] = self._absent(name, count)
+        if not self._open_fields:
+            for name in self._fields.keys() - columns.keys():
+                columns[name] = self._absent(name, count)
         if times is None:
             return Batch(columns, np.array([now], np.int64).repeat(count), _STAMPED.repeat(count))
-        read = read_times(times, now)
-        stamped = read == MISSING
-        return Batch(columns, np.where(stamped, now, read), stamped)
+        return Batch(columns, *read_times(times, now, may_be_ahead=may_be_ahead))
 
     def _form_for(self, keys: Iterable[str]) -> type[Datum]:
         """The first form that fits, or else the nearest, whose errors will be the most useful."""
@@ -99,16 +117,20 @@ class Reader:
             return known
         for form in self._forms:
             required = {name for name, field in fields_of(form).items() if field.required}
+            if not given.isdisjoint(form.needs):
+                required -= {*form.needs}
             if required <= given <= form.model_fields.keys():
                 self._form_by_keys[given] = form
                 return form
         return max(self._forms, key=lambda form: len(given & form.model_fields.keys()))
 
-    def _validate(self, form: type[Datum], datum: object, row: int) -> None:
+    def _validate(self, form: type[Datum], datum: Any, row: int) -> None:
         try:
             form.__pydantic_validator__.validate_python(datum)
         except ValidationError as error:
             raise BadDatum(row, explain(error, form)) from None
+        if form.needs and form.needs[0] not in datum and datum.keys().isdisjoint(form.needs):
+            raise BadDatum(row, f"{form.needs[0]}: missing")
 
     def _read_rows(self, rows: list[Any]) -> tuple[dict[str, NDArray[Any]], set[str]]:
         given: set[str] = set()
@@ -120,8 +142,12 @@ class Reader:
             if name not in given:
                 continue
             values = [row.get(name) for row in rows]
-            if field.shape == "label":
+            if name in self._open_fields:
+                columns[name] = self._as_posted(name, values)
+            elif field.shape == "label":
                 columns[name] = self._labels(name, values)
+            elif field.shape == "flag":
+                columns[name] = np.array(values, float)
             elif field.shape == "list":
                 columns[name] = self._within_size(name, _lists(values, field)[0])
             else:
@@ -136,7 +162,9 @@ class Reader:
             for key, number in (per_name or {}).items():
                 if key not in indexes:
                     self._refuse_name(name, key, row)
-                numbers[row, indexes[key]] = number
+                if indexes[key] != REMOVED:
+                    self._check_named_once(name, per_name or {}, key, row)
+                    numbers[row, indexes[key]] = number
         return numbers
 
     def _read_columns(self, given: Mapping[str, Any], count: int) -> dict[str, NDArray[Any]]:
@@ -157,12 +185,19 @@ class Reader:
         for name, field in fields_of(form).items():
             if name not in given:
                 continue
-            if field.shape == "label":
-                texts = given[name] if isinstance(given[name], list) else given[name].tolist()
-                if set(map(type, texts)) != {str}:
+            if field.shape in ("label", "flag") or name in self._open_fields:
+                cells = _cells(given[name], count)
+                types = set(map(type, cells))
+                is_plain_flag = field.shape == "flag" and field.may_be_null and types <= _FLAGS_AND_NULLS
+                if not (is_plain_flag or (field.shape == "label" and types == {str})):
                     for row in range(count):
                         validate(row)
-                columns[name] = self._labels(name, texts)
+                if name in self._open_fields:
+                    columns[name] = self._as_posted(name, cells)
+                else:
+                    columns[name] = (
+                        np.array(cells, float) if field.shape == "flag" else self._labels(name, cells)
+                    )
                 continue
             if field.shape == "number":
                 numbers, suspects = _numbers(given[name], field)
@@ -175,24 +210,40 @@ class Reader:
                 for key, column in given[name].items():
                     if key not in self._indexes[name]:
                         self._refuse_name(name, key, 0)
-                    numbers[:, self._indexes[name][key]], more = _numbers(column, field)
+                    values, more = _numbers(column, field._replace(may_be_null=False))
                     suspects += more
+                    if self._indexes[name][key] != REMOVED:
+                        self._check_named_once(name, given[name], key, 0)
+                        numbers[:, self._indexes[name][key]] = values
             for row in sorted(suspects):
                 validate(row)
             columns[name] = self._within_size(name, numbers)
         return columns
 
+    def _as_posted(self, name: str, values: list[Any]) -> NDArray[Any]:
+        if self._fields[name].shape == "per_name":
+            for row, value in enumerate(values):
+                try:
+                    check_sizes(value, self._limits, (name,))
+                except Invalid as problem:
+                    raise BadDatum(row, problem.detail) from None
+        return np.fromiter(values, object, len(values))
+
     def _labels(self, name: str, texts: list[str | None]) -> NDArray[Any]:
-        indexes = self._indexes.get(name)
-        if indexes is None:
-            return np.array(texts, dtype=object)
+        indexes = self._indexes[name]
         try:
             return np.array([-1 if text is None else indexes[text] for text in texts], np.int64)
         except KeyError as error:
             self._refuse_name(name, error.args[0], texts.index(error.args[0]))
 
+    def _check_named_once(self, field: str, given: Mapping[str, Any], key: str, row: int) -> None:
+        if (current := self._names[field][self._indexes[field][key]]) != key and current in given:
+            raise BadDatum(
+                row, f"{field}: {quoted(key)} was renamed to {quoted(current)}, so give only one of them"
+            )
+
     def _refuse_name(self, field: str, name: str, row: int) -> NoReturn:
-        known = listed(self._indexes[field])
+        known = listed(self._names[field])
         expected = f"expected one of {known}" if known else "this config names none"
         raise BadDatum(row, f"{field}: unknown name {quoted(name)}; {expected}")
 
@@ -203,7 +254,7 @@ class Reader:
         too_large = np.abs(numbers) > largest
         if too_large.any():
             at = np.argwhere(too_large)[0]
-            keys = list(self._indexes.get(name, range(self._fields[name].length)))
+            keys = list(self._names.get(name, range(self._fields[name].length)))
             place = path([name, *(keys[i] for i in at[1:])])
             reason = f"{quoted(numbers[tuple(at)])} is too large; {self._limits.past('max_number')}"
             raise BadDatum(at[0], f"{place}: {reason}")
@@ -211,7 +262,7 @@ class Reader:
 
     def _absent(self, name: str, count: int) -> NDArray[Any]:
         shape = self._fields[name].shape
-        width = len(self._indexes[name]) if shape == "per_name" else self._fields[name].length
+        width = len(self._names[name]) if shape == "per_name" else self._fields[name].length
         column = np.empty(
             (count, width) if shape in ("per_name", "list") else count,
             np.int64 if shape == "label" else np.float64,
@@ -220,20 +271,29 @@ class Reader:
         return column
 
 
+@functools.cache
+def _fields_of_all(forms: tuple[type[Datum], ...]) -> dict[str, DatumField]:
+    return {name: field for form in forms for name, field in fields_of(form).items()}
+
+
 def _numbers(column: Any, field: DatumField) -> tuple[Floats, list[int]]:
-    """A column as floats, and the rows that pydantic must look at: nulls, other types, out of range."""
+    """A column as floats, and the rows that pydantic must look at: other types, out of range, bad nulls."""
+    values = None
     if isinstance(column, np.ndarray) and column.dtype.kind in "fiu":
         numbers = np.array(column, np.float64)
     else:
         values = column if isinstance(column, list) else column.tolist()
         try:
-            if not set(map(type, values)) <= _PLAIN_NUMBERS:
+            if not set(map(type, values)) <= _NUMBERS_AND_NULLS:
                 raise TypeError
             numbers = np.array(values, np.float64)
         except (TypeError, OverflowError):
             numbers = np.array([_float_or_nan(value) for value in values], np.float64)
     fits = np.isfinite(numbers) & (numbers >= field.low) & (numbers <= field.high)
-    return numbers, np.flatnonzero(~fits).tolist()
+    suspects: list[int] = np.flatnonzero(~fits).tolist()
+    if field.may_be_null and values is not None:
+        suspects = [row for row in suspects if values[row] is not None]
+    return numbers, suspects
 
 
 def _lists(column: Any, field: DatumField) -> tuple[Floats, list[int]]:
@@ -248,13 +308,20 @@ def _lists(column: Any, field: DatumField) -> tuple[Floats, list[int]]:
             for cell in cells
             for number in (cell if isinstance(cell, list) and len(cell) == field.length else blank)
         ]
-    numbers, suspects = _numbers(flat, field)
+    numbers, suspects = _numbers(flat, field._replace(may_be_null=False))
     return numbers.reshape(-1, field.length), sorted({at // field.length for at in suspects})
 
 
 def _float_or_nan(value: Any) -> float:
     value = value.item() if isinstance(value, np.generic) else value
     return float(value) if type(value) in _PLAIN_NUMBERS and abs(value) < 1e308 else np.nan
+
+
+def _cells(column: Any, count: int) -> list[Any]:
+    if isinstance(column, Mapping):
+        return [_cell(column, row) for row in range(count)]
+    cells: list[Any] = column if isinstance(column, list) else column.tolist()
+    return cells
 
 
 def _cell(column: Any, row: int) -> Any:

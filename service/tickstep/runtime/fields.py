@@ -6,9 +6,15 @@ from typing import Any, Literal, NamedTuple
 
 from tickstep.runtime.kind import Datum
 
-Shape = Literal["number", "label", "per_name", "list"]
+Shape = Literal["number", "flag", "label", "per_name", "list", "labels"]
 
-_SHAPES: dict[str, Shape] = {"number": "number", "string": "label", "object": "per_name", "array": "list"}
+_SHAPES: dict[str, Shape] = {
+    "number": "number",
+    "boolean": "flag",
+    "string": "label",
+    "object": "per_name",
+    "array": "list",
+}
 
 
 class DatumField(NamedTuple):
@@ -17,6 +23,7 @@ class DatumField(NamedTuple):
     low: float  # both ends are allowed
     high: float
     length: int = 0  # of a list
+    may_be_null: bool = False
 
 
 @functools.cache
@@ -27,8 +34,11 @@ def fields_of(form: type[Datum]) -> dict[str, DatumField]:
     for name, described in schema["properties"].items():
         if name == "time":
             continue
+        may_be_null = {"type": "null"} in described.get("anyOf", ())
         described = _without_null(described)
         shape, length = _SHAPES.get(described.get("type", "")), described.get("maxItems", 0)
+        if shape == "list" and described["items"].get("type") == "string":
+            shape = "labels"
         if shape is None or (shape == "list" and not 0 < length == described.get("minItems")):
             raise TypeError(
                 f"{form.__name__}.{name} must be a float, a str, a dict[str, float] or a list[float] of "
@@ -39,7 +49,8 @@ def fields_of(form: type[Datum]) -> dict[str, DatumField]:
         )
         low = max(number.get("minimum", -math.inf), _beyond(number, "exclusiveMinimum", math.inf))
         high = min(number.get("maximum", math.inf), _beyond(number, "exclusiveMaximum", -math.inf))
-        fields[name] = DatumField(shape, name in schema.get("required", ()), low, high, length)
+        is_required = name in schema.get("required", ()) or name in form.needs[:1]
+        fields[name] = DatumField(shape, is_required, low, high, length, may_be_null)
     return fields
 
 

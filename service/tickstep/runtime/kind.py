@@ -1,15 +1,19 @@
 """What a kind of estimator provides. Everything else in the service is written against this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation
 
 from tickstep.approximation.schedules import Schedule
+from tickstep.problems import Invalid
+
+if TYPE_CHECKING:
+    from tickstep.runtime.following import Following
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -19,8 +23,14 @@ State = dict[str, NDArray[Any]]
 
 Seed = Annotated[int, Field(ge=0, lt=2**53, description="Selects the stream of random draws.")]
 
-# What became of a datum: a step that history keeps, a step with nothing to keep, or no step at all.
-RECORDED, EMPTY, LATE = 0, 1, 2
+# What became of a datum, as flags. A tick with no quote is a step only if it changes the document.
+STEPPED, LATE, UNQUOTED = 1, 2, 4
+
+# What a datum's time is: its own instant, the commit's, a date alone, or a day that is over.
+INSTANT, STAMPED, DATE, WHOLE_DAY = 0, 1, 2, 3
+
+REMOVED = -2
+"""The label of a name that the config no longer has. A number for such a name is left out of a batch."""
 
 MIXING = 0.5  # the averaging rate of mixing data
 
@@ -41,15 +51,20 @@ class Config(Model):
 class Datum(Model):
     """One form of a kind's datum.
 
-    A field is a number (`float`), a label (`str`), a number per name (`dict[str, float]`) or a `list[float]`
-    of fixed length, and may be optional (`| None = None`). Give a number's range as `Field(ge=, gt=, le=,
-    lt=)` and use no validators: columns are checked against those bounds all at once. Other checks belong in
-    `Estimator.advance`.
+    A field is a number (`float`), a flag (`bool`), a label (`str`), a number per name (`dict[str, float]`)
+    or a `list[float]` of fixed length, and may be optional (`| None = None`). Give a number's range as
+    `Field(ge=, gt=, le=, lt=)` and use no validators: columns are checked against those bounds all at once.
+    Other checks belong in `Estimator.advance`.
     """
+
+    needs: ClassVar[tuple[str, ...]] = ()
+    """Optional fields of which a datum must have at least one, if only as null. The first is the usual
+    one."""
 
     time: SkipValidation[str | float | None] = Field(
         None,
         description="ISO 8601 (UTC if it has no zone), or an epoch number in s, ms, µs or ns. "
+        "A date alone is that trading day, and `2026-01-05/P1D` is that day once it is over. "
         "Set at the commit if missing.",
         examples=["2026-01-05T14:30:00.125Z"],
     )
@@ -60,19 +75,43 @@ class Batch(NamedTuple):
 
     A number is float64[n], NaN where absent. A label is int64[n], an index into `Estimator.names`, -1 where
     absent. A number per name is float64[n, names], NaN where a name, or the whole field, is absent.
-    A list is float64[n, length], NaN where absent.
+    A list is float64[n, length], NaN where absent. A flag is a number: 1, 0 or NaN.
+
+    A field in `Estimator.open_fields` is a column of the objects as they were posted, None where absent.
+    An estimator with such fields gets no column for a field that no datum has.
     """
 
     columns: dict[str, NDArray[Any]]
     times: Integers  # nanoseconds since the epoch
-    stamped: NDArray[np.bool_]  # True where the datum had no time and was given the commit's
+    timing: NDArray[np.int8]  # INSTANT, STAMPED, DATE or WHOLE_DAY
+
+
+class Rows(NamedTuple):
+    """What history keeps, for an estimator that does not keep one row per datum."""
+
+    data: Integers  # the datum that each row came with, rising or level
+    trace: Floats
+    as_of: Integers
 
 
 class Steps(NamedTuple):
-    """One row per datum of a batch."""
+    """One row per datum of a batch. Without `outcomes` and `rows`, each is a step that history keeps."""
 
     trace: Floats  # [n, width]: the columns of `Estimator.trace` side by side, NaN for null
-    outcomes: NDArray[np.int8] | None = None  # RECORDED, EMPTY or LATE; None if all are RECORDED
+    outcomes: NDArray[np.int8] | None = None  # flags: STEPPED, LATE, UNQUOTED
+    rows: Rows | None = None
+
+    def count(self, flag: int) -> int:
+        if self.outcomes is None:
+            return len(self.trace) if flag == STEPPED else 0
+        return int(np.count_nonzero(self.outcomes & flag))
+
+
+class Alerts(NamedTuple):
+    """As a document has them."""
+
+    listed: list[dict[str, Any]]
+    more: int = 0
 
 
 class TraceColumn(NamedTuple):
@@ -99,8 +138,20 @@ class Estimator(ABC):
     """The names that each label or per-name field of a datum allows. Names that come from the keys of a
     JSON object are sorted, since tools reorder keys and a state must still line up with its config."""
 
-    symbols: tuple[str, ...] = ()
-    """The symbols whose ticks it follows. It must then take the datum {"symbol", "price"}."""
+    following: "Following | None" = None
+    """If it follows the ticks of some symbols. It must then take the datum {"symbol", "price"}."""
+
+    open_fields: Collection[str] = ()
+    """Fields that `advance` reads for itself, since they may hold names that the config does not."""
+
+    has_as_of: bool = False
+    """Whether history has the column `as_of`. It is the row's `time`, unless `keeps_own_rows`."""
+
+    keeps_own_rows: bool = False
+    """Whether `advance` always gives `Steps.outcomes` and `Steps.rows`."""
+
+    warnings: Sequence[str] = ()
+    """What is risky about the config."""
 
     draws_per_datum: int = 0
 
@@ -120,6 +171,36 @@ class Estimator(ABC):
     def estimate(self, state: State) -> dict[str, Any] | None:
         """Plain JSON values, or None while there is nothing to say."""
 
+    def alerts(self, state: State) -> Alerts:
+        return Alerts([])
+
+    def explain(self, state: State, question: Any) -> dict[str, Any]:
+        """Answer an instance of the kind's `inquiry`, or raise `Invalid`. The state is a copy to spoil."""
+        raise NotImplementedError
+
+    def backfill(self, state: State, batch: Batch) -> None:
+        """Learn from past data, in place, without scoring them."""
+        raise Invalid("backfill: only a book, which is a var with positions, takes past prices")
+
+    def next_growth(self, batch: Batch, first: int) -> tuple[int, dict[str, Any]] | None:
+        """The first datum from `first` on that needs a larger config, and that config."""
+        return None
+
+    def inherit(self, state: State, old: Self, old_state: State, renames: Mapping[str, str]) -> None:
+        """Fill a state that is at its start with what was learnt under another config, or raise `Invalid`.
+
+        `renames` maps old names to new ones. This default serves a change that leaves the state's shape.
+        """
+        for name in old_state:
+            state[name][...] = old_state[name]
+
+    def format_1_start(self) -> State | None:
+        """The start as format 1 laid it out, if that differs. `from_format_1` then converts such a state."""
+        return None
+
+    def from_format_1(self, state: State, old_state: State) -> None:
+        raise NotImplementedError
+
     def decide(self, state: State, question: Any) -> dict[str, Any]:
         """Answer an instance of the kind's `question`, or raise `Invalid`. Changes nothing."""
         raise NotImplementedError
@@ -138,6 +219,9 @@ class Example(NamedTuple):
     config: dict[str, Any]
     data: list[dict[str, Any]]
     question: dict[str, Any] | None = None
+    inquiry: dict[str, Any] | None = None
+    patch: dict[str, Any] | None = None
+    backfill: list[dict[str, Any]] | None = None
 
 
 @dataclass(frozen=True)
@@ -151,3 +235,11 @@ class Kind:
     examples: Sequence[Example]  # between them they reach every kernel
     question: type[Model] | None = None
     decision: type[BaseModel] | None = None
+    inquiry: type[Model] | None = None  # what `explain` may be asked
+    explanation: type[BaseModel] | None = None
+    changeable: Collection[str] = ()  # fields of the config that a patch may change, beside `history`
+    renamed: Callable[[dict[str, Any], Mapping[str, str]], dict[str, Any]] | None = None
+    """A config with its symbols, pools or arms renamed. It raises `Invalid` for a name that is not there."""
+    check_change: Callable[[dict[str, Any], dict[str, Any]], dict[str, Any]] | None = None
+    """Takes a config and the same with a patch merged in, not yet validated. Returns the second, with
+    whatever else the change implies, or raises `Invalid`."""

@@ -1,11 +1,10 @@
-"""Which estimators exist, and which follow a symbol.
+"""Which estimators exist.
 
 In a cluster the catalog cannot change in the same script as an estimator. So an entry is added before its
 estimator is made and removed after it is gone, and it names one generation, so that a delete cannot remove
 the entry of a later create. A crash between the two leaves an entry too many, which readers pass over.
 """
 
-import asyncio
 from collections.abc import Sequence
 
 from tickstep.store import keys
@@ -18,14 +17,15 @@ class Catalog:
     def __init__(self, nodes: Nodes) -> None:
         self._nodes = nodes
 
-    async def add(self, name: str, generation: str, symbols: Sequence[str]) -> None:
-        await self._change(name, generation, symbols, is_added=True)
+    async def add(self, name: str, generation: str) -> None:
+        await self._change(name, generation, (), is_added=True)
 
     async def remove(self, name: str, generation: str, symbols: Sequence[str]) -> None:
+        """`symbols` are those that it followed in format 1."""
         await self._change(name, generation, symbols, is_added=False)
 
     async def _change(self, name: str, generation: str, symbols: Sequence[str], is_added: bool) -> None:
-        touched = [keys.NAMES, *map(keys.followers, symbols)]
+        touched = [keys.NAMES, *map(keys.format_1_followers, symbols)]
         await self._nodes.run(_CHANGE, touched, f"{name} {generation}", int(is_added), is_write=is_added)
 
     async def check_writable(self) -> None:
@@ -48,18 +48,6 @@ class Catalog:
                 after = _split(entry)[0]
                 names[after] = None
         return list(names)
-
-    async def followers(self, symbols: Sequence[str]) -> dict[str, list[tuple[str, str]]]:
-        """The name and generation of each symbol's followers."""
-        found: dict[str, list[tuple[str, str]]] = {}
-        # In slices, so that a request with very many symbols holds up nothing else on the connection.
-        for start in range(0, len(symbols), 500):
-            some = symbols[start : start + 500]
-            replies = await asyncio.gather(
-                *(self._nodes.call(key, "SMEMBERS", key) for key in map(keys.followers, some))
-            )
-            found |= {symbol: sorted(map(_split, reply)) for symbol, reply in zip(some, replies, strict=True)}
-        return found
 
 
 def _split(entry: bytes) -> tuple[str, str]:

@@ -37,9 +37,10 @@ class WrongType(Exception):
 
 
 class Script:
-    def __init__(self, name: str) -> None:
-        folder = resources.files(__package__)
-        self.source = b"".join(folder.joinpath(f"{part}.lua").read_bytes() for part in ("prelude", name))
+    def __init__(self, *parts: str) -> None:
+        """From the files of those names, after the prelude."""
+        folder = resources.files(__package__) / "scripts"
+        self.source = b"".join(folder.joinpath(f"{part}.lua").read_bytes() for part in ("prelude", *parts))
         self.sha = hashlib.sha1(self.source, usedforsecurity=False).hexdigest()
 
 

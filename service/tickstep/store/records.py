@@ -7,8 +7,9 @@ import orjson
 
 from tickstep.problems import Problem, quoted
 
-FORMAT = 1
-"""Covers the keys, these fields, the history rows, every built-in state's layout, and snapshots."""
+FORMAT = 2
+"""Covers the keys, these fields, the shelves, the history rows, every built-in state's layout, and
+snapshots."""
 
 
 class Unreadable(Problem):
@@ -30,6 +31,18 @@ class NewerFormat(Unreadable):
             f"estimator {quoted(name)} is stored in format {found}, newer than this release's {FORMAT}. "
             "It is left untouched: upgrade Tickstep."
         )
+
+
+class OlderFormat(Exception):
+    """It must be migrated before it is used."""
+
+
+class OnShelf(Exception):
+    """The record is only a marker: the estimator is a follower."""
+
+
+def foreign_key(name: str) -> Damaged:
+    return Damaged(name, "one of its Redis keys holds another type of value")
 
 
 class NotFound(Problem):
@@ -55,10 +68,16 @@ class Record(NamedTuple):
     state: bytes
     checksum: int
     rows: int  # of history, ever written
+    lineage: bytes  # JSON, or empty: what it remembers of its earlier configs
+    generation: str
+
+    def fields(self) -> dict[str, Any]:
+        own = self._asdict()
+        return {"format": FORMAT, **own.pop("view")._asdict(), **own}
 
 
-VIEW_FIELDS = ("format", *View._fields)
-RECORD_FIELDS = (*VIEW_FIELDS, "version", "state", "checksum", "rows")
+VIEW_FIELDS = ("format", "shelved", *View._fields)
+RECORD_FIELDS = (*VIEW_FIELDS, "version", "state", "checksum", "rows", "lineage", "generation")
 
 _DOCUMENT_TYPES = {
     "name": str,
@@ -74,7 +93,7 @@ def new_token() -> str:
     return os.urandom(8).hex()
 
 
-def read_view(name: str, fields: list[Any]) -> View:
+def read_view(name: str, fields: list[Any], expected_format: int = FORMAT) -> View:
     """From the reply to HMGET of VIEW_FIELDS."""
     if not any(fields):
         raise NotFound(name)
@@ -82,7 +101,11 @@ def read_view(name: str, fields: list[Any]) -> View:
         raise Damaged(name, "it has no format version")
     if int(fields[0]) > FORMAT:
         raise NewerFormat(name, int(fields[0]))
-    view = View(*fields[1 : len(VIEW_FIELDS)])
+    if fields[1]:
+        raise OnShelf
+    if int(fields[0]) < expected_format:
+        raise OlderFormat
+    view = View(*fields[2 : len(VIEW_FIELDS)])
     try:
         document, config, warnings = map(orjson.loads, view)
         is_whole = all(type(document[field]) is expected for field, expected in _DOCUMENT_TYPES.items())
@@ -94,10 +117,18 @@ def read_view(name: str, fields: list[Any]) -> View:
     return view
 
 
-def read_record(name: str, fields: list[Any]) -> Record:
+def read_record(name: str, fields: list[Any], expected_format: int) -> Record:
     """From the reply to HMGET of RECORD_FIELDS."""
-    view = read_view(name, fields)
-    version, state, checksum, rows = fields[len(VIEW_FIELDS) :]
+    view = read_view(name, fields, expected_format)
+    version, state, checksum, rows, lineage, generation = fields[len(VIEW_FIELDS) :]
     if version is None or state is None or not (checksum or b"").isdigit() or not (rows or b"").isdigit():
         raise Damaged(name, "part of its record is missing")
-    return Record(view, version, state, int(checksum), int(rows))
+    return Record(
+        view,
+        version,
+        state,
+        int(checksum),
+        int(rows),
+        lineage or b"",
+        (generation or b"").decode(errors="replace"),
+    )

@@ -68,7 +68,7 @@ _BAD_PRICES = [({"price": 0.0}, "positions"), ({"price": -36.98}, "positions")]
 _BAD_BOOK = [
     ({"price": 10.0}, "symbol"),
     ({"symbol": "MSFT", "price": 10.0}, "MSFT"),
-    ({"positions": {"MSFT": 10.0}}, "MSFT"),
+    ({"positions": {"IBM": 10.0}, "splits": {"MSFT": 2}}, "MSFT"),
 ]
 _BOOK = {"positions": {"IBM": 100.0, "AIG": -100.0}, "horizon": 5, "max_gap": 600}
 _STATIONARY = {"method": "stationary", "level": 0.95}

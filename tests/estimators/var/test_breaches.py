@@ -12,6 +12,15 @@ def backtest_of(breached, level):
     return tickstep.replay(config, {"loss": [-1.0, *np.where(breached, 1.0, -1.0)]}).estimate["backtest"]
 
 
+def e_value(losses, var, cvar, level):
+    evidence = np.divide(
+        np.maximum(losses - var, 0), (1 - level) * (cvar - var), np.ones(len(var)), where=cvar > var
+    )
+    gains, squares = (np.append(0, np.cumsum((evidence - 1) ** power))[:-1] for power in (1, 2))
+    bets = np.divide(gains, squares, np.zeros(len(var)), where=squares > 0).clip(0, 0.5)
+    return np.prod(1 - bets + bets * evidence)
+
+
 @pytest.mark.parametrize("method", ["forecast", "stationary", "paper"])
 @pytest.mark.parametrize("level", [0.3, 0.95, 0.99])
 def test_backtest_matches_its_definitions(method, level):
@@ -30,6 +39,9 @@ def test_backtest_matches_its_definitions(method, level):
         "christoffersen_p": pytest.approx(christoffersen_p, rel=1e-6, abs=0),
         "pinball": pytest.approx(pinball(losses, var, level)),
         "traffic_light": "green" if at_most < 0.95 else "yellow" if at_most < 0.9999 else "red",
+        "recent_breaches": (losses > var)[-250:].sum(),
+        "recent_count": 250,
+        "cvar_e_value": pytest.approx(e_value(losses, var, run.trace["cvar"][scored], level)),
     }
 
 

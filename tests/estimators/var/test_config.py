@@ -23,6 +23,8 @@ def test_defaults_are_shown():
         "level": 0.99,
         "method": "forecast",
         "input": "loss",
+        "timezone": "UTC",
+        "day_ends": "00:00",
     }
 
 

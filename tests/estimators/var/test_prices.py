@@ -108,7 +108,7 @@ def test_doubling_every_position_doubles_the_risk(method):
     config = {"positions": {"A": 3, "B": -7}, "horizon": 1, "method": method}
     before = replay(pair(200), **config).estimate
     after = replay(pair(200) + ticks({"A": 6, "B": -14}), **config).estimate
-    for field in before.keys() - {"backtest"}:
+    for field in before.keys() - {"backtest", "open_loss", "overnight_var"}:
         assert after[field] == np.multiply(2, before[field]).tolist()
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tickstep.approximation.compiling import kernel
-from tickstep.estimators.var.method import LOSS, VAR, Records
+from tickstep.approximation.compiling import kernel, piece
+from tickstep.estimators.var.methods.columns import CVAR, LOSS, VAR, Records
 from tickstep.runtime.kind import Floats, Integers, State
 
 # Basel's zones: the probability that a correct VaR has at most this many breaches in the window.
@@ -26,21 +26,26 @@ _BACKTEST = np.dtype(
         ("pinball_sum", "f8"),
     ]
 )
+# Wang, Wang and Ziegel's e-backtest of CVaR. Its wealth is `wealth` × e^`log_rest`, which spares a logarithm
+# per loss. The sums are of e − 1 and of its square.
+_EVIDENCE = np.dtype([("wealth", "f8"), ("log_rest", "f8"), ("sum", "f8"), ("squares", "f8")])
+# Stands for the infinite e of a breach where CVaR was not above VaR.
+_LARGEST_E = 1e8
+_FOLD_AT, _LARGEST_LOG = 1e100, 700.0
+
+Figures = tuple[int, int, float, float, float, int, int, float]
 
 
 def start() -> State:
     return {
         "backtest": np.zeros(1, _BACKTEST),
         "breach_bits": np.zeros(_WINDOW // _BITS_PER_WORD, np.int64),  # a ring, one bit per loss
+        "evidence": np.array([(1.0, 0.0, 0.0, 0.0)], _EVIDENCE),
     }
 
 
-def advance(level: float, state: State, trace: Floats) -> None:
-    _advance(level, state["backtest"], state["breach_bits"], trace)
-
-
-def report(level: float, state: State) -> dict[str, Any]:
-    count, breaches, kupiec_p, christoffersen_p, pinball, zone = _report(level, state["backtest"])
+def report(level: float, tested: Figures) -> dict[str, Any]:
+    count, breaches, kupiec_p, christoffersen_p, pinball, zone, recent_breaches, e_value = tested
     return {
         "count": count,
         "breaches": breaches,
@@ -49,25 +54,54 @@ def report(level: float, state: State) -> dict[str, Any]:
         "christoffersen_p": christoffersen_p if count else None,
         "pinball": pinball if count else None,
         "traffic_light": _LIGHTS[zone],
+        "recent_breaches": recent_breaches,
+        "recent_count": min(count, _WINDOW),
+        "cvar_e_value": e_value,
     }
+
+
+def score(level: float, trace: Floats) -> dict[str, Any]:
+    """The backtest of any method's trace."""
+    state = start()
+    advance(level, state["backtest"], state["breach_bits"], state["evidence"], trace)
+    return report(level, figures(level, state["backtest"], state["evidence"]))
 
 
 def is_sound(state: State) -> bool:
     tally = state["backtest"][0]
     bits_set = sum(word.bit_count() for word in state["breach_bits"].tolist())
-    return bool(0 <= tally["repeats"] <= tally["breaches"] <= tally["count"]) and bool(
-        tally["recent_breaches"] == bits_set
-    )
+    is_counted = 0 <= tally["repeats"] <= tally["breaches"] <= tally["count"]
+    return bool(is_counted and tally["recent_breaches"] == bits_set and state["evidence"][0]["wealth"] > 0)
+
+
+@piece
+def _bet(evidence: Any, excess: float, expected_excess: float) -> None:
+    """Stakes what would have won most so far, up to half, on the excess beyond VaR being more than was
+    said."""
+    if expected_excess > 0:
+        gain = min(max(excess, 0.0) / expected_excess, _LARGEST_E) - 1
+    else:
+        gain = _LARGEST_E if excess > 0 else 0.0
+    if evidence["sum"] > 0:
+        evidence["wealth"] *= 1 + min(evidence["sum"] / evidence["squares"], 0.5) * gain
+        if not 1 / _FOLD_AT < evidence["wealth"] < _FOLD_AT:
+            evidence["log_rest"], evidence["wealth"] = (
+                evidence["log_rest"] + math.log(evidence["wealth"]),
+                1.0,
+            )
+    evidence["sum"] += gain
+    evidence["squares"] += gain * gain
 
 
 @kernel
-def _advance(level: float, backtest: Records, breach_bits: Integers, trace: Floats) -> None:
+def advance(level: float, backtest: Records, breach_bits: Integers, evidence: Records, trace: Floats) -> None:
     tally = backtest[0]
     word, bit = divmod(tally["count"] % _WINDOW, _BITS_PER_WORD)
     for row in range(len(trace)):
         excess = trace[row, LOSS] - trace[row, VAR]
         if math.isnan(excess):
             continue
+        _bet(evidence[0], excess, (1 - level) * (trace[row, CVAR] - trace[row, VAR]))
         breached = int(excess > 0)
         if tally["count"] == 0:
             tally["first_breached"] = breached
@@ -85,7 +119,7 @@ def _advance(level: float, backtest: Records, breach_bits: Integers, trace: Floa
             word, bit = (word + 1) % (_WINDOW // _BITS_PER_WORD), 0
 
 
-@kernel
+@piece
 def _best_log_likelihood(breaches: int, count: int) -> float:
     """Of independent breaches, at the rate observed."""
     if not 0 < breaches < count:
@@ -93,7 +127,7 @@ def _best_log_likelihood(breaches: int, count: int) -> float:
     return breaches * math.log(breaches / count) + (count - breaches) * math.log1p(-breaches / count)
 
 
-@kernel
+@piece
 def _zone(level: float, breaches: int, count: int) -> int:
     # In a short window even no breach at all is likelier than 95%.
     if breaches == 0:
@@ -108,7 +142,7 @@ def _zone(level: float, breaches: int, count: int) -> int:
 
 
 @kernel
-def _report(level: float, backtest: Records) -> tuple[int, int, float, float, float, int]:
+def figures(level: float, backtest: Records, evidence: Records) -> Figures:
     tally = backtest[0]
     count, breaches, repeats = tally["count"], tally["breaches"], tally["repeats"]
     claimed = breaches * math.log1p(-level) + (count - breaches) * math.log(level)
@@ -124,4 +158,6 @@ def _report(level: float, backtest: Records) -> tuple[int, int, float, float, fl
     kupiec_p = math.erfc(math.sqrt(coverage / 2))
     christoffersen_p = math.exp(-(coverage + independence) / 2)
     zone = _zone(level, tally["recent_breaches"], min(count, _WINDOW))
-    return count, breaches, kupiec_p, christoffersen_p, tally["pinball_sum"] / max(count, 1), zone
+    pinball = tally["pinball_sum"] / max(count, 1)
+    e_value = math.exp(min(evidence[0]["log_rest"] + math.log(evidence[0]["wealth"]), _LARGEST_LOG))
+    return count, breaches, kupiec_p, christoffersen_p, pinball, zone, tally["recent_breaches"], e_value

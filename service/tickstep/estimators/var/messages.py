@@ -4,7 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
-from tickstep.runtime.kind import Datum
+from tickstep.estimators.var.config import Amount, Instrument, Symbol
+from tickstep.runtime.following import PriceFields, SplitRatio
+from tickstep.runtime.kind import Datum, Model
 
 Interval = Annotated[list[float], Field(min_length=2, max_length=2)]
 
@@ -21,13 +23,8 @@ class Pnl(Datum):
     pnl: float = Field(description="In any fixed unit; positive when money is made.", examples=[-15200.0])
 
 
-class Price(Datum):
+class Price(PriceFields):
     """For `"input": "price"` with no symbol."""
-
-    price: float = Field(
-        description="In money per unit held. It must be above 0, unless the tracker has `positions`.",
-        examples=[182.01],
-    )
 
 
 class Tick(Price):
@@ -45,9 +42,19 @@ class BookTick(Price):
 class Trade(Datum):
     """For a tracker with `positions`. It is done at each symbol's last price."""
 
-    positions: dict[str, float] = Field(
-        description="The new quantity held (not the change), negative if short. Others keep theirs.",
+    positions: dict[Symbol, float] = Field(
+        description="The new quantity held (not the change), negative if short. Others keep theirs. A symbol "
+        "that is new to the book joins it.",
         examples=[{"IBM": 150}],
+    )
+    splits: dict[str, SplitRatio] | None = Field(
+        None,
+        description="Splits that these quantities already include. The ticks that carry one do not apply it "
+        "again.",
+        examples=[{"IBM": 2}],
+    )
+    instruments: dict[str, Instrument] | None = Field(
+        None, description="For symbols that join, as in the config.", examples=[{"ES": {"multiplier": 50}}]
     )
 
 
@@ -77,6 +84,15 @@ class Backtest(BaseModel):
         "breaches and red at 10.",
         examples=["green"],
     )
+    recent_breaches: int = Field(
+        description="Breaches among the losses that the light rests on.", examples=[3]
+    )
+    recent_count: int = Field(description="How many losses that is: the last 250 at most.", examples=[250])
+    cvar_e_value: float = Field(
+        description="The evidence that CVaR is too low, from 1. If the forecasts are right, it ever reaches "
+        "x with a probability of at most 1/x. Above 10 is strong.",
+        examples=[0.8],
+    )
 
 
 class VarEstimate(BaseModel):
@@ -101,4 +117,51 @@ class VarEstimate(BaseModel):
         description="`stationary` only: [low, high] for the true CVaR at 95%, in its unit and sign.",
         examples=[[0.038, 0.046]],
     )
+    overnight_var: float | None = Field(
+        description="The VaR across the day's usual pause, at all hours. Null where none has been learnt.",
+        examples=[0.052],
+    )
+    open_loss: float | None = Field(
+        description="The loss so far in the open period. Null if none is open.", examples=[-0.004]
+    )
+    limit_used: float | None = Field(None, description="With a `limit`: VaR / limit.", examples=[0.75])
     backtest: Backtest = Field(description="How this tracker's past VaRs have fared.")
+
+
+class VarInquiry(Model):
+    """A question to a book. It may name only symbols that the book follows and has a price for."""
+
+    positions: dict[str, Amount] | None = Field(
+        None, description="What if the book traded to these quantities?", examples=[{"IBM": 0}]
+    )
+    shocks: dict[str, Annotated[float, Field(ge=-1)]] | None = Field(
+        None,
+        description="What if prices moved by these fractions? `*` is every other symbol but the rates.",
+        examples=[{"IBM": -0.1, "*": -0.05}],
+    )
+
+
+class Holding(BaseModel):
+    quantity: float
+    price: float | None = Field(description="In its own currency. Null until it has one.")
+    value: float | None = Field(description="Quantity × multiplier × price, in the book's currency.")
+    var: float | None = Field(description="Its part of the book's VaR, negative for a hedge.")
+    cvar: float | None = Field(description="Its part of the book's CVaR.")
+    shock_loss: float | None = Field(None, description="With `shocks`: what it would lose.")
+
+
+class WorstPeriod(BaseModel):
+    as_of: str | None = Field(description="The time of the period's last price.")
+    loss: float = Field(description="What today's positions would have lost in it.")
+
+
+class Explanation(BaseModel):
+    """Where a book's risk is, in the book's currency."""
+
+    var: float | None = Field(description="Null until there is an estimate.")
+    cvar: float | None
+    value: float = Field(description="The sum of the positions' values.")
+    gross: float = Field(description="The sum of their absolute values.")
+    shock_loss: float | None = Field(None, description="With `shocks`: what the book would lose.")
+    positions: dict[str, Holding]
+    worst: list[WorstPeriod] = Field(description="The ten worst of the kept periods, worst first.")

@@ -1,0 +1,2 @@
+"""The way of a tick: to every estimator that follows its symbol, with one kernel call and one script per
+shelf."""

@@ -1,0 +1,1 @@
+"""The three methods that turn losses into VaR and CVaR."""

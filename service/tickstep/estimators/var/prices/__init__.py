@@ -1,0 +1,1 @@
+"""From a feed's ticks to one loss per period."""

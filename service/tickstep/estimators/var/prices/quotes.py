@@ -1,0 +1,113 @@
+"""Whether a tick has a price at all, and whether its price is one to believe."""
+
+import math
+from typing import Any
+
+from tickstep.approximation.compiling import piece
+from tickstep.estimators.var.handle import instrument_of, ledger_of, position_of, quote_of, tape_of, watch_of
+from tickstep.estimators.var.risk import EVENT_LOSSES
+
+# A 0 or a −1 is ruled out beyond this many usual moves. Fewer would refuse a spread on a wild day.
+_FAR_MOVES = 12.0
+# Until a symbol has moved, that is so for any price above this.
+_FAR_UNMOVED = 5.0
+
+_SPLITS = (1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0, 100.0)
+# A jump is suspect beyond this many usual moves, and within this many of a split's ratio. Crashes of a third
+# are common, so 3 for 2 must fit more closely. Looser bounds find more splits, and take more crashes for one.
+_JUMP_MOVES, _FIT_MOVES, _CLOSEST_FIT, _LOOSEST_FIT, _THREE_FOR_TWO = 8.0, 3.5, 0.05, 0.16, 0.25
+_SMALLEST_JUMP = 1.4
+
+
+@piece
+def worth_of(t: Any, symbol: int) -> float:
+    """The price that a symbol's risk is taken at: its last, unless that is a suspect 0."""
+    watch = watch_of(t, symbol)
+    return float(watch["good"] if watch["is_zero"] else quote_of(t, symbol)["last"])
+
+
+@piece
+def _usual_move(t: Any, symbol: int) -> float:
+    tape = tape_of(t, symbol)
+    if tape["moves"] or watch_of(t, symbol)["is_dark"]:
+        return float(tape["usual"])
+    return float(abs(worth_of(t, symbol) - tape["close"]))
+
+
+@piece
+def is_far(t: Any, symbol: int, price: float) -> bool:
+    """Whether the symbol's price and usual moves rule that price out."""
+    if not quote_of(t, symbol)["heard"]:
+        return False
+    last, usual = worth_of(t, symbol), _usual_move(t, symbol)
+    return abs(price - last) > _FAR_MOVES * usual if usual > 0 else abs(last) > _FAR_UNMOVED
+
+
+@piece
+def must_be_positive(t: Any, symbol: int) -> bool:
+    return not t["is_book"] or instrument_of(t, symbol)["is_rate"] != 0
+
+
+@piece
+def is_sentinel(t: Any, symbol: int, value: float, is_side: bool) -> bool:
+    """Whether it is a feed's way to say that it has no quote."""
+    if value != 0 and value != -1:
+        return False
+    if must_be_positive(t, symbol):
+        return True
+    if value == 0 and t["zero_is_no_quote"]:
+        return _usual_move(t, symbol) == 0 or is_far(t, symbol, value)
+    return (value == -1 or is_side) and is_far(t, symbol, value)
+
+
+@piece
+def middle_of(t: Any, symbol: int, bid: float, ask: float) -> float:
+    """NaN if a side is missing or they are crossed. A side that is a sentinel stands for the whole quote."""
+    if is_sentinel(t, symbol, bid, bid != ask):
+        return -1.0 if bid == -1 else 0.0 if bid == ask else math.nan
+    if is_sentinel(t, symbol, ask, bid != ask):
+        return -1.0 if ask == -1 else math.nan
+    return (bid + ask) / 2 if bid <= ask else math.nan
+
+
+@piece
+def note_no_quote(t: Any, symbol: int, value: float, shown: int) -> bool:
+    """Returns whether the alert is new."""
+    watch = watch_of(t, symbol)
+    if watch["has_no_quote"]:
+        return False
+    watch["has_no_quote"], watch["no_quote_since"], watch["no_quote"] = 1, shown, value + 0.0
+    return True
+
+
+@piece
+def _suspect_split(t: Any, symbol: int, price: float, shown: int) -> None:
+    last = worth_of(t, symbol)
+    if t["is_book"] and position_of(t, symbol)["is_absolute"]:
+        return
+    jump, usual = abs(math.log(last) - math.log(price)), _usual_move(t, symbol) / last
+    if usual == 0 or jump < _JUMP_MOVES * usual:
+        return
+    nearest = _SPLITS[0]
+    for ratio in _SPLITS:
+        if abs(jump - math.log(ratio)) < abs(jump - math.log(nearest)):
+            nearest = ratio
+    fit = min(max(_FIT_MOVES * usual, _CLOSEST_FIT), _LOOSEST_FIT) * (_THREE_FOR_TWO if nearest < 2 else 1.0)
+    if abs(jump - math.log(nearest)) <= fit:
+        watch = watch_of(t, symbol)
+        watch["suspect"] = nearest if price < last else 1 / nearest
+        watch["suspect_since"], watch["suspect_until"] = shown, ledger_of(t)["losses"] + EVENT_LOSSES
+
+
+@piece
+def judge_price(t: Any, symbol: int, price: float, shown: int, is_explained: bool) -> None:
+    """Call it before the price is taken. `is_explained` says that the tick itself accounts for a jump."""
+    watch, last = watch_of(t, symbol), worth_of(t, symbol)
+    watch["has_no_quote"] = 0
+    if price == 0 and not watch["is_zero"] and is_far(t, symbol, price):
+        watch["is_zero"], watch["good"], watch["zero_since"] = 1, last, shown
+    if watch["is_zero"]:
+        watch["is_zero"], watch["zero_until"] = price == 0, ledger_of(t)["losses"] + EVENT_LOSSES
+    is_jump = price > _SMALLEST_JUMP * last or last > _SMALLEST_JUMP * price
+    if is_jump and price > 0 and last > 0 and not is_explained:
+        _suspect_split(t, symbol, price, shown)

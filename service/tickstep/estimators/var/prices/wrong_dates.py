@@ -1,0 +1,79 @@
+"""Takes the clock back after a tick that was dated ahead of those that follow.
+
+Such a tick makes the clock leap, and the feed then goes on *inside* the leap. Nothing else puts ticks there:
+after a real night they come later, and replayed ticks come from before it.
+"""
+
+from typing import Any
+
+from tickstep.approximation.compiling import piece
+from tickstep.estimators.var.handle import clock_of, ledger_of, period_of, quote_of, watch_of
+from tickstep.estimators.var.risk import EVENT_LOSSES
+
+BEFORE_ALL = -(2**63)
+
+# A step of the clock is a leap beyond this many usual ones.
+_LEAP_PACES = 5.0
+# Ticks on end inside the leap that refute it. Fewer would be fooled by late prints from the evening before.
+_STRAYS = 5
+# A leap stands once this many ticks, and one per symbol, have come from beyond it.
+_CONFIRMATIONS = 8
+# Leaps this few ticks apart are one, since wrong dates need not all be the same.
+_SAME_LEAP = 3
+_PACE_RATE, _WILDEST_PACE = 0.1, 3.0
+
+
+@piece
+def note_tick(t: Any, time: int) -> None:
+    """Call it for a tick that counts, before the clock moves."""
+    clock, period = clock_of(t), period_of(t)
+    if not period["has_clock"]:
+        # There is nothing to go back to but the feed's word, so only a lone tick is doubted.
+        clock["leap_from"], clock["leap_to"], clock["since_leap"] = BEFORE_ALL, time, _CONFIRMATIONS - 1
+        return
+    if time >= clock["leap_to"]:
+        period["strays"] = 0
+        clock["since_leap"] += clock["since_leap"] < _CONFIRMATIONS + t["symbols"]
+    gap = float(time) - float(clock["latest"])
+    if gap <= 0:
+        return
+    if gap > _LEAP_PACES * clock["pace"]:
+        if clock["since_leap"] >= _SAME_LEAP:
+            clock["leap_from"], clock["since_leap"] = clock["latest"], 0
+        clock["leap_to"] = time
+    if clock["pace"] == 0:
+        clock["pace"] = gap
+    clock["pace"] += _PACE_RATE * (min(gap, _WILDEST_PACE * clock["pace"]) - clock["pace"])
+
+
+@piece
+def refutes_leap(t: Any, time: int, is_late: bool) -> bool:
+    """For a tick behind the clock. `is_late` says that it is behind its own symbol too."""
+    clock, period = clock_of(t), period_of(t)
+    is_inside = clock["leap_from"] + is_late <= time < clock["leap_to"]
+    if not is_inside or clock["since_leap"] >= _CONFIRMATIONS + t["symbols"]:
+        return False
+    if not is_late:
+        # Symbols tick a little out of order. And a leap that comes back is another feed that runs ahead.
+        behind = float(clock["leap_to"]) - float(time)
+        is_back = abs(float(clock["leap_to"]) - float(period["refuted_to"])) < _CONFIRMATIONS * t["horizon"]
+        if behind <= t["horizon"] or (is_back and period["jump_until"] > 0):
+            return False
+    is_onward = period["strays"] > 0 and float(time) - float(period["stray_at"]) >= -t["horizon"] * (
+        not is_late
+    )
+    period["strays"], period["stray_at"] = period["strays"] + 1 if is_onward else 1, time
+    return bool(period["strays"] >= _STRAYS)
+
+
+@piece
+def take_clock_back(t: Any, time: int, shown: int) -> None:
+    clock, period = clock_of(t), period_of(t)
+    period["jump_from"], period["jump_since"] = clock["as_of"], shown
+    period["jump_until"] = ledger_of(t)["losses"] + EVENT_LOSSES
+    period["refuted_to"], period["strays"] = clock["leap_to"], 0
+    clock["latest"], clock["as_of"], clock["leap_to"] = time, shown, time
+    clock["since_leap"] = _CONFIRMATIONS + t["symbols"]
+    for symbol in range(t["symbols"]):
+        quote = quote_of(t, symbol)
+        quote["latest"], watch_of(t, symbol)["behind"] = min(quote["latest"], time), 0

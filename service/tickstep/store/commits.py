@@ -1,0 +1,49 @@
+"""What a commit to a record and one to a shelf have in common."""
+
+from typing import Literal, NamedTuple
+
+MOST_KEYS_PER_COMMIT = 2048  # Lua's unpack takes 8,000 values at most
+
+
+class Ring(NamedTuple):
+    """The shape of an estimator's history."""
+
+    capacity: int
+    row_bytes: int
+    rows_per_step: int  # at most
+
+
+class HistoryWrite(NamedTuple):
+    """As `plan_history` in the scripts takes it."""
+
+    mode: Literal["add", "fill", "replace"]
+    offset: int
+    rows: bytes
+    wrapped: bytes  # goes to the start of the ring
+
+
+def rows_added(ring: Ring, before: int, added: int, newest: bytes) -> HistoryWrite:
+    """`before` rows were ever written. `newest` ends with the last of those added."""
+    newest = newest[max(len(newest) - ring.capacity * ring.row_bytes, 0) :]
+    if not newest:
+        return HistoryWrite("add", 0, b"", b"")
+    first = (before + added - len(newest) // ring.row_bytes) % ring.capacity
+    room = (ring.capacity - first) * ring.row_bytes
+    mode: Literal["add", "fill"] = "fill" if before < ring.capacity <= before + added else "add"
+    return HistoryWrite(mode, first * ring.row_bytes, newest[:room], newest[room:])
+
+
+def rows_replaced(rows: bytes) -> HistoryWrite:
+    return HistoryWrite("replace", 0, rows, b"")
+
+
+class Verdict(NamedTuple):
+    outcome: Literal["done", "conflict", "busy", "repeats"]
+    repeats: dict[str, bytes]  # what is stored for the keys that were seen before
+    behind: list[str]  # after a conflict on a shelf: the followers that had moved on
+
+
+def verdict_of(outcome: bytes, found: list[bytes]) -> Verdict:
+    if outcome == b"repeats":
+        return Verdict("repeats", dict(zip(map(bytes.decode, found[::2]), found[1::2], strict=True)), [])
+    return Verdict(outcome.decode(), {}, [name.decode() for name in found])  # type: ignore[arg-type]
