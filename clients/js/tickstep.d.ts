@@ -12,6 +12,43 @@ export interface Problem extends Fields {
   detail: string;
 }
 
+/** A price, as `ticks` takes it. For `post` to a tracker of one price, `symbol` may be left out. */
+export interface Tick {
+  symbol: string;
+  /** Null is no quote. */
+  price?: number | null;
+  /** ISO 8601 text, an epoch number or a Date. "2026-01-05" is that trading day in any zone. */
+  time?: string | number | bigint | Date | null;
+  /** The middle of `bid` and `ask` stands in for a missing price. */
+  bid?: number | null;
+  ask?: number | null;
+  /** True for the symbol's last price in this period, as in a finished bar. */
+  final?: boolean | null;
+  /** New shares per old one, from this tick on. */
+  split?: number | null;
+  /** Cash per share, after any split, that goes ex at this tick. */
+  dividend?: number | null;
+  /** The previous price in this tick's terms, as at a futures roll. */
+  previous?: number | null;
+}
+
+/** Closes the open period at the last prices. `symbols` is for `ticks`, where leaving it out closes all. */
+export interface Close {
+  close: true;
+  symbols?: readonly string[];
+}
+
+/** Why an estimate may be wrong, or needs a look. */
+export interface Alert {
+  /** Such as "stale" or "over_limit". */
+  code: string;
+  symbol: string | null;
+  /** By the data's time. */
+  since: string | null;
+  /** What was seen, and what to do. */
+  detail: string;
+}
+
 export interface Update {
   name: string;
   kind: string;
@@ -24,6 +61,12 @@ export interface Update {
   estimate: Fields | null;
   /** Each source's next offset. */
   sources: Record<string, number>;
+  /** Rises with each change of the config. */
+  config_version: number;
+  /** 20 at most. */
+  alerts: Alert[];
+  /** How many more there are, if any. */
+  more_alerts?: number;
 }
 
 export interface EstimatorDocument extends Update {
@@ -34,6 +77,8 @@ export interface EstimatorDocument extends Update {
 export interface Receipt extends Update {
   last_step: number;
   late: number;
+  /** Ticks that had no quote. */
+  unquoted: number;
   skipped: number;
   duplicate: boolean;
   trace?: Fields;
@@ -42,10 +87,47 @@ export interface Receipt extends Update {
 export interface TickReceipt {
   moved: Record<string, number>;
   late: Record<string, number>;
+  unquoted: Record<string, number>;
+  /** Ticks dated more than a day ahead of the service's clock, which were left out. */
+  ahead: number;
   skipped: Record<string, number>;
   refused: Record<string, Problem>;
   unfollowed: string[];
   duplicate: boolean;
+}
+
+/** A question to a book. It may name only symbols that the book follows and has a price for. */
+export interface Inquiry {
+  /** What if the book traded to these quantities? */
+  positions?: Record<string, number>;
+  /** What if prices moved by these fractions? "*" is every other symbol but the rates. */
+  shocks?: Record<string, number>;
+}
+
+export interface Holding {
+  quantity: number;
+  /** In its own currency. Null until it has one. */
+  price: number | null;
+  value: number | null;
+  /** Its part of the book's VaR, negative for a hedge. */
+  var: number | null;
+  cvar: number | null;
+  shock_loss?: number | null;
+}
+
+/** Values and losses are in the book's currency. */
+export interface Explanation {
+  step: number;
+  /** Null until there is an estimate. */
+  var: number | null;
+  cvar: number | null;
+  value: number;
+  gross: number;
+  /** With `shocks`: what the book would lose. */
+  shock_loss?: number;
+  positions: Record<string, Holding>;
+  /** The ten kept periods in which these positions would have lost most, worst first. */
+  worst: { as_of: string | null; loss: number }[];
 }
 
 export interface PriceFile {
@@ -106,7 +188,7 @@ export class Unreachable extends TickstepError {
   status: number | undefined;
 }
 
-/** `get`, `list` and `history` send the last ETag, so polling them is cheap while nothing changes. */
+/** `get`, `list`, `history` and a plain `explain` send the last ETag, so polling them is cheap while nothing changes. */
 export class Client {
   /** `url` defaults to the page's origin in a browser, and to http://127.0.0.1:8000 elsewhere. */
   constructor(url?: string | URL, options?: ClientOptions);
@@ -126,16 +208,28 @@ export class Client {
     options?: Abortable & { prefix?: string; onUnreadable?: (name: string, detail: string) => void },
   ): Promise<EstimatorDocument[]>;
 
+  /**
+   * Change the config by a merge patch, where null removes, and keep what was learnt. With `configVersion`,
+   * it is refused with 412 unless the document still has that one.
+   */
+  update(name: string, patch: Fields, options?: Keyed & { configVersion?: number }): Promise<EstimatorDocument>;
+
   delete(name: string, options?: Keyed): Promise<void>;
 
   /** All of the data or none. NaN and Infinity are sent as they are, and refused by row and field. */
   post(name: string, data: Data, options?: PostOptions): Promise<Receipt>;
 
-  /** Post ticks (`symbol`, `price`, `time`) to whoever follows them. Look at `refused` in the reply. */
-  ticks(data: Data, options?: Delivery): Promise<TickReceipt>;
+  /** Give a book past prices, each with its time. They fill in its symbols' moves, and take no loss. */
+  backfill(name: string, data: Data, options?: Omit<PostOptions, "trace">): Promise<Receipt>;
+
+  /** Post ticks to whoever follows them. Look at `refused` and `ahead` in the reply. */
+  ticks(data: Tick | Close | readonly (Tick | Close)[] | Data, options?: Delivery): Promise<TickReceipt>;
 
   /** What to do now: `{volume: 1000}` gets an allocator's split, and nothing a bandit's arm. */
   decide(name: string, question?: Fields, options?: Abortable): Promise<Fields>;
+
+  /** Where a book's risk is, as it stands or under `question`. It changes nothing, and the read token will do. */
+  explain(name: string, question?: Inquiry, options?: Abortable): Promise<Explanation>;
 
   /** Columns, oldest first. */
   history(name: string, options?: Abortable & { after?: number; limit?: number }): Promise<Fields>;

@@ -7,6 +7,7 @@
  * @property {any} [body]
  * @property {string} [type] The body's, if it is not JSON.
  * @property {string} [key]
+ * @property {number} [configVersion] For If-Match.
  * @property {boolean} [isPolled] Whether to keep the reply, and ask with its ETag next time.
  * @property {AbortSignal} [signal]
  */
@@ -100,6 +101,12 @@ export class Client {
     return documents;
   }
 
+  /** @type {Api.Client["update"]} */
+  async update(name, patch, { configVersion, key, signal } = {}) {
+    const call = { body: toJson(patch), key: keyOrFresh(key), configVersion, signal };
+    return JSON.parse(await this.#call("PATCH", pathOf(name), call));
+  }
+
   /** @type {Api.Client["delete"]} */
   async delete(name, { key, signal } = {}) {
     await this.#call("DELETE", pathOf(name), { key: keyOrFresh(key), signal });
@@ -110,6 +117,11 @@ export class Client {
     return this.#post(pathOf(name, "/data"), data, options);
   }
 
+  /** @type {Api.Client["backfill"]} */
+  async backfill(name, data, options = {}) {
+    return this.#post(pathOf(name, "/data"), data, options, true);
+  }
+
   /** @type {Api.Client["ticks"]} */
   async ticks(data, options = {}) {
     return this.#post("/v1/ticks", data, options);
@@ -118,6 +130,13 @@ export class Client {
   /** @type {Api.Client["decide"]} */
   async decide(name, question = {}, { signal } = {}) {
     return JSON.parse(await this.#call("POST", pathOf(name, "/decide"), { body: toJson(question), signal }));
+  }
+
+  /** @type {Api.Client["explain"]} */
+  async explain(name, question = {}, { signal } = {}) {
+    const [path, body] = [pathOf(name, "/explain"), toJson(question)];
+    if (body === "{}") return JSON.parse(await this.#call("GET", path, { isPolled: true, signal }));
+    return JSON.parse(await this.#call("POST", path, { body, signal }));
   }
 
   /** @type {Api.Client["history"]} */
@@ -232,23 +251,24 @@ export class Client {
     }
   }
 
-  /** @param {string} path @param {Api.Data} data @param {Api.PostOptions} options */
-  async #post(path, data, { key, source, offset, dropped, trace, signal }) {
+  /** @param {string} path @param {Api.Data} data @param {Api.PostOptions} options @param {true} [backfill] */
+  async #post(path, data, { key, source, offset, dropped, trace, signal }, backfill) {
     key = key == null && source != null ? undefined : keyOrFresh(key);
     const isBare = !Array.isArray(data) && holdsColumns(data) && !("columns" in data);
     const body = toJson(isBare ? { columns: data } : data);
-    const query = { source, offset, dropped, trace };
+    const query = { source, offset, dropped, trace, backfill };
     return JSON.parse(await this.#call("POST", path, { query, body, key, signal }));
   }
 
   /** The reply's text. @param {string} method @param {string} path @param {Call} call */
-  async #call(method, path, { query = {}, body, type = "application/json", key, isPolled, signal }) {
+  async #call(method, path, { query = {}, body, type = "application/json", key, configVersion, isPolled, signal }) {
     const given = Object.entries(query).flatMap(([name, value]) => (value == null ? [] : [[name, `${value}`]]));
     const url = this.url + path + (given.length ? `?${new URLSearchParams(given)}` : "");
     const kept = isPolled ? this.#kept.get(url) : undefined;
     const headers = { ...this.#headers };
     if (body !== undefined) headers["Content-Type"] = type;
     if (key) headers["Idempotency-Key"] = key;
+    if (configVersion != null) headers["If-Match"] = `"${configVersion}"`;
     if (kept) headers["If-None-Match"] = kept.tag;
     let deadline;
     for (let failures = 0; ; await pause(failures++, signal)) {

@@ -14,6 +14,7 @@ from tickstep_client._errors import Refused
 from tickstep_client._replies import Document, Receipt, TickReceipt, Update
 from tickstep_client._stream import AsyncStream
 from tickstep_client._subscription import updates
+from tickstep_client.dataframes import inquiry
 
 
 class AsyncClient:
@@ -83,6 +84,21 @@ class AsyncClient:
             if (cursor := page["next"]) is None:
                 return documents
 
+    async def update(
+        self,
+        name: str,
+        patch: Mapping[str, Any],
+        *,
+        config_version: int | None = None,
+        key: str | None = None,
+    ) -> Document:
+        """Change the config by a merge patch, where None removes, and keep what was learnt.
+
+        With `config_version`, it is refused with 412 unless the document still has that one.
+        """
+        expected = None if config_version is None else f'"{config_version:d}"'
+        return cast(Document, await self._call("PATCH", _path(name), patch, _key_or_fresh(key), expected))
+
     async def delete(self, name: str, *, key: str | None = None) -> None:
         await self._call("DELETE", _path(name), None, _key_or_fresh(key))
 
@@ -106,10 +122,24 @@ class AsyncClient:
         options = {"source": source, "offset": offset, "dropped": dropped or None, "trace": trace or None}
         return cast(Receipt, await self._post(_path(name, "/data"), data, key, options))
 
+    async def backfill(
+        self,
+        name: str,
+        data: Any,
+        *,
+        key: str | None = None,
+        source: str | None = None,
+        offset: int | None = None,
+        dropped: int = 0,
+    ) -> Receipt:
+        """Give a book past prices, in any shape that `post` takes. They fill in moves, and take no loss."""
+        options = {"source": source, "offset": offset, "dropped": dropped or None, "backfill": True}
+        return cast(Receipt, await self._post(_path(name, "/data"), data, key, options))
+
     async def ticks(
         self, data: Any, *, key: str | None = None, source: str | None = None, offset: int | None = None
     ) -> TickReceipt:
-        """Post ticks (`symbol`, `price`, `time`) to whoever follows them. Look at `refused` in the reply."""
+        """Post ticks (`symbol`, `price`, `time`) to whoever follows them. Look at `refused` and `ahead`."""
         return cast(
             TickReceipt, await self._post("/v1/ticks", data, key, {"source": source, "offset": offset})
         )
@@ -117,6 +147,22 @@ class AsyncClient:
     async def decide(self, name: str, question: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """What to do now: `{"volume": 1000}` gets an allocator's split, and nothing a bandit's arm."""
         return cast(dict[str, Any], await self._call("POST", _path(name, "/decide"), question or {}))
+
+    async def explain(
+        self,
+        name: str,
+        question: Mapping[str, Any] | None = None,
+        *,
+        positions: Mapping[str, float] | None = None,
+        shocks: Mapping[str, float] | None = None,
+    ) -> dict[str, Any]:
+        """Where a book's risk is: as it stands, or after a trade to `positions`, and under `shocks`.
+
+        `question` holds the same two as a mapping. Nothing is changed, and the read token will do.
+        """
+        asked = inquiry(question, positions, shocks)
+        path = _path(name, "/explain")
+        return cast(dict[str, Any], await self._call("POST" if asked else "GET", path, asked or None))
 
     async def history(
         self, name: str, *, after: int | None = None, limit: int | None = None
@@ -157,9 +203,17 @@ class AsyncClient:
         return await self._call("POST", path, to_body(data)[0], key, **options)
 
     async def _call(
-        self, method: str, path: str, body: Any = None, key: str | None = None, **query: Any
+        self,
+        method: str,
+        path: str,
+        body: Any = None,
+        key: str | None = None,
+        if_match: str | None = None,
+        **query: Any,
     ) -> Any:
         headers = {b"Content-Type": b"application/json"} | ({b"Idempotency-Key": key.encode()} if key else {})
+        if if_match:
+            headers[b"If-Match"] = if_match.encode()
         request = self._http.build_request(
             method,
             self.url + path,

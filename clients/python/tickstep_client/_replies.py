@@ -3,6 +3,13 @@
 from typing import Any, NotRequired, TypedDict
 
 
+class Alert(TypedDict):
+    code: str
+    symbol: str | None
+    since: str | None
+    detail: str
+
+
 class Update(TypedDict):
     name: str
     kind: str
@@ -11,6 +18,9 @@ class Update(TypedDict):
     updated_at: str
     estimate: dict[str, Any] | None
     sources: dict[str, int]
+    config_version: int
+    alerts: list[Alert]
+    more_alerts: NotRequired[int]
 
 
 class Document(Update):
@@ -21,6 +31,7 @@ class Document(Update):
 class Receipt(Update):
     last_step: int
     late: int
+    unquoted: int
     skipped: int
     duplicate: bool
     trace: NotRequired[dict[str, Any]]
@@ -29,6 +40,8 @@ class Receipt(Update):
 class TickReceipt(TypedDict):
     moved: dict[str, int]
     late: dict[str, int]
+    unquoted: dict[str, int]
+    ahead: int
     skipped: dict[str, int]
     refused: dict[str, dict[str, Any]]
     unfollowed: list[str]

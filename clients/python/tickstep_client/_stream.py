@@ -5,7 +5,9 @@ import contextlib
 import json
 import math
 import uuid
+import warnings
 from collections import deque
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 from websockets.asyncio.client import ClientConnection
@@ -13,31 +15,38 @@ from websockets.asyncio.client import ClientConnection
 from tickstep_client._encoding import to_body, to_json
 from tickstep_client._endpoint import PASSING_STATUSES, SOCKET_FAILURES, Backoff, Endpoint
 from tickstep_client._errors import Refused
+from tickstep_client.dataframes import inquiry
 
 # Far below the 100,000 keys that the service remembers, so a frame sent again is still recognised.
 _MOST_UNANSWERED = 2_000
 # Each `send` raises one, so none is left out unless a frame is refused by several estimators.
 _MOST_REFUSALS = _MOST_UNANSWERED + 1
 _BAD_DATA_STATUSES = (400, 413, 422)
+_AHEAD = (
+    "ticks dated more than a day ahead of the service's clock were left out; "
+    'the stream\'s counts["ahead"] says how many'
+)
 
 
 class _Frame(NamedTuple):
     text: str  # ASCII, so its length is its size
     offset: int
     rows: int
+    number: int  # among the calls to `send` and `backfill`
+    answer: dict[str, Any] | None = None  # for a question or a patch: filled in with its reply
 
 
 class AsyncStream:
     """Frames apply once each, in order: after a lost connection the unanswered ones are sent again.
 
     A refusal is raised by a later `send`, by `flush`, or on leaving the `with` block, which flushes. Its
-    `problem["id"]` counts the calls to `send`, from 0. So is an estimator's refusal of ticks.
+    `problem["id"]` counts the calls to `send` and `backfill`, from 0. So is an estimator's refusal of ticks.
     The stream goes on after a frame of bad data, whose rows still count in a source's offsets.
     """
 
     def __init__(self, endpoint: Endpoint, name: str | None, source: str | None, offset: int) -> None:
         self._endpoint = endpoint
-        self._head = {"op": "ticks"} if name is None else {"op": "data", "name": name}
+        self._name = name
         self._source = source
         self._offset = offset
         self._key_prefix = uuid.uuid4().hex[:20]
@@ -51,7 +60,17 @@ class AsyncStream:
         self._progress = asyncio.Event()
         self._refusals: deque[Refused] = deque()
         self._last_reply: dict[str, Any] | None = None
+        self._counts = dict.fromkeys(("late", "unquoted", "ahead", "skipped"), 0)
+        self._has_warned = False
         self._task: asyncio.Task[None] | None = None
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many data the answers so far found `late`, `unquoted`, `ahead` of the clock or `skipped`.
+
+        A tick counts once for each estimator that found it so, and once in all if it was `ahead`.
+        """
+        return dict(self._counts)
 
     async def __aenter__(self) -> Self:
         return self
@@ -73,22 +92,62 @@ class AsyncStream:
 
         If it raises an earlier frame's refusal, this `data` has been queued all the same.
         """
+        await self._post({"op": "ticks"} if self._name is None else self._head("data"), data)
+
+    async def backfill(self, data: Any) -> None:
+        """Queue past prices for the book, as `send` does data."""
+        await self._post(self._head("data") | {"backfill": True}, data)
+
+    async def update(self, patch: Mapping[str, Any], *, config_version: int | None = None) -> dict[str, Any]:
+        """Change the config, after all that was sent before. Returns the document."""
+        once = {"key": uuid.uuid4().hex, "config_version": config_version}
+        return await self._ask(self._head("patch") | once | {"data": patch})
+
+    async def explain(
+        self,
+        question: Mapping[str, Any] | None = None,
+        *,
+        positions: Mapping[str, float] | None = None,
+        shocks: Mapping[str, float] | None = None,
+    ) -> dict[str, Any]:
+        """As the client's `explain`, after all that was sent before."""
+        return await self._ask(self._head("explain") | {"data": inquiry(question, positions, shocks)})
+
+    def _head(self, op: str) -> dict[str, Any]:
+        if self._name is None:
+            raise ValueError("this stream is of ticks, for no one estimator; open one with stream(name)")
+        return {"op": op, "name": self._name}
+
+    async def _post(self, head: dict[str, Any], data: Any) -> None:
         body, rows = to_body(data)
         await self._until_unanswered(_MOST_UNANSWERED - 1)
         once: dict[str, Any] = {"source": self._source, "offset": self._offset}
         if self._source is None:
             once = {"key": f"{self._key_prefix}-{self._count}"}
-        text = to_json({**self._head, "id": self._count, **once, "data": body})
-        frame = _Frame(text, self._offset, rows)
+        text = to_json({**head, "id": self._count, **once, "data": body})
+        self._queue(_Frame(text, self._offset, rows, self._count))
         self._count += 1
         self._offset += rows
+        self._raise_refusal()
+
+    async def _ask(self, request: dict[str, Any]) -> dict[str, Any]:
+        # An answer that leaves out refused data would mislead, so their refusal comes first.
+        await self.flush()
+        answer: dict[str, Any] = {}
+        self._queue(_Frame(to_json(request), self._offset, 0, self._count, answer))
+        while not answer:
+            await self._until_unanswered(len(self._unanswered) - 1)
+        if answer.pop("op") == "error":
+            raise Refused(answer)
+        return answer
+
+    def _queue(self, frame: _Frame) -> None:
         self._unanswered.append(frame)
         self._unsent.append(frame)
         self._has_unsent.set()
         if self._task is None:
             self._task = asyncio.create_task(self._deliver())
             self._task.add_done_callback(lambda _: self._progress.set())
-        self._raise_refusal()
 
     async def flush(self) -> dict[str, Any] | None:
         """Wait until everything sent is stored. Returns the last reply."""
@@ -97,6 +156,9 @@ class AsyncStream:
         return self._last_reply
 
     def _raise_refusal(self, *, is_last: bool = False) -> None:
+        if self._counts["ahead"] and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(_AHEAD, stacklevel=1)
         if not self._refusals:
             return
         refusal = self._refusals.popleft()
@@ -156,7 +218,7 @@ class AsyncStream:
                         self._unsent.popleft()
                         self._settle(_too_large(len(text), self._most_bytes))
                         continue
-                    if is_first and self._dropped:
+                    if is_first and self._dropped and self._unsent[0].answer is None:
                         text = f'{text[:-1]},"dropped":{self._dropped}}}'
                     self._unsent.popleft()
                     await socket.send(text)
@@ -191,19 +253,25 @@ class AsyncStream:
         return expected is not None and expected >= self._unanswered[0].offset - self._dropped
 
     def _settle(self, reply: dict[str, Any]) -> None:
-        number = {"id": self._count - len(self._unanswered)}
         frame = self._unanswered.popleft()
+        number = {"id": frame.number}
+        self._progress.set()
+        if frame.answer is not None:
+            frame.answer.update(reply)
+            return
         if reply["op"] == "error":
             self._keep_refusal(reply | number)
         else:
             self._last_reply = reply
+            for field in self._counts:
+                if count := reply.get(field):
+                    self._counts[field] += sum(count.values()) if isinstance(count, dict) else count
             for name, problem in reply.get("refused", {}).items():
                 self._keep_refusal(problem | number | {"detail": f"{name}: {problem['detail']}"})
         if self._source is not None and reply.get("status") in _BAD_DATA_STATUSES:
             self._dropped += frame.rows
         elif frame.rows:
             self._dropped = 0
-        self._progress.set()
 
     def _keep_refusal(self, problem: dict[str, Any]) -> None:
         if len(self._refusals) < _MOST_REFUSALS:

@@ -88,7 +88,15 @@ class Stream:
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         self._thread.run(lambda: self._inner.__aexit__(error_type))
 
+    @property
+    def counts(self) -> dict[str, int]:
+        """See `AsyncStream.counts`."""
+        return self._inner.counts
+
     send = _blocking(AsyncStream.send)
+    backfill = _blocking(AsyncStream.backfill)
+    update = _blocking(AsyncStream.update)
+    explain = _blocking(AsyncStream.explain)
     flush = _blocking(AsyncStream.flush)
 
 
@@ -135,10 +143,13 @@ class Client:
     create = _blocking(AsyncClient.create)
     get = _blocking(AsyncClient.get)
     list = _blocking(AsyncClient.list)
+    update = _blocking(AsyncClient.update)
     delete = _blocking(AsyncClient.delete)
     post = _blocking(AsyncClient.post)
+    backfill = _blocking(AsyncClient.backfill)
     ticks = _blocking(AsyncClient.ticks)
     decide = _blocking(AsyncClient.decide)
+    explain = _blocking(AsyncClient.explain)
     history = _blocking(AsyncClient.history)
     snapshot = _blocking(AsyncClient.snapshot)
     restore = _blocking(AsyncClient.restore)

@@ -25,6 +25,13 @@ def named_columns(data: Any) -> dict[str, Any] | None:
     return {str(name): data[name] for name in data.columns}
 
 
+def inquiry(question: Mapping[str, Any] | None, positions: Any, shocks: Any) -> dict[str, Any]:
+    """A question to a book. Each part may be a pandas series by symbol."""
+    parts = {"positions": positions, "shocks": shocks}
+    asked = {**(question or {}), **{field: part for field, part in parts.items() if part is not None}}
+    return {field: part.to_dict() if hasattr(part, "to_dict") else part for field, part in asked.items()}
+
+
 def with_times(columns: dict[str, Any]) -> dict[str, Any]:
     """A pandas index of times is `time`, unless a column has that name."""
     first, *others = [*_time_indexes(columns)] or [None]
