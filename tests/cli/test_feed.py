@@ -130,7 +130,7 @@ def test_an_unclear_file_names_the_flag_and_creates_nothing(ask, write, name, do
 
 @pytest.mark.parametrize("kind", kinds().values(), ids=kinds())
 def test_every_kind_is_fed(ask, name, document, kind):
-    config, data, _ = kind.examples[0]
+    config, data = kind.examples[0][:2]
     ask("create", name, json.dumps(config))
     assert ask("feed", name, "-", stdin="\n".join(map(json.dumps, data))).status == 0
     assert (document(name)["step"], document(name)["estimate"]) == (len(data), replay(config, data).estimate)

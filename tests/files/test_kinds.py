@@ -9,7 +9,7 @@ import pytest
 from tests.files.writing import parquet, read
 from tickstep import replay
 from tickstep.estimators.registry import kinds, runner_for
-from tickstep.files.feed import wanted_by
+from tickstep.files.wanted import wanted_by
 from tickstep.limits import Limits
 from tickstep.problems import Invalid
 
@@ -22,7 +22,7 @@ T = "2024-01-31T00:00:00.000000000"
 
 
 def table_for(config, content, **answers):
-    return read(content, wanted_by(runner_for(config, Limits()).estimator), **answers)
+    return read(content, wanted_by(runner_for(config, Limits())), **answers)
 
 
 def data(config, content, **answers):

@@ -1,6 +1,7 @@
 """Reading a file that a page sends."""
 
 import asyncio
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, Any
 
@@ -41,14 +42,14 @@ class PriceFile(BaseModel):
     source: str = Field(description="Post the columns under this source, and the same data counts once.")
 
 
-def _description() -> dict[str, Any]:
+def upload_description(reply: type[BaseModel]) -> dict[str, Any]:
     description = described(None, {200: None})
-    description["responses"][200]["content"] = {"application/json": {"schema": PriceFile.model_json_schema()}}
+    description["responses"][200]["content"] = {"application/json": {"schema": reply.model_json_schema()}}
     content = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
     return description | {"openapi_extra": {"requestBody": {"required": True, "content": content}}}
 
 
-@router.post("/files", **_description())
+@router.post("/files", **upload_description(PriceFile))
 async def read_file(
     service: TheService, request: Request, options: Annotated[FileOptions, Query()]
 ) -> Response:
@@ -57,6 +58,13 @@ async def read_file(
     A file that can be read in several ways gets a 422 with `option` and `choices`: send it again with one
     of the choices in the query parameter of that name.
     """
+    answers = Answers(**options.model_dump())
+    return await read_upload(service, request, lambda body, ceilings: read_prices(body, answers, ceilings))
+
+
+async def read_upload(
+    service: TheService, request: Request, read: Callable[[bytes, Ceilings], bytes]
+) -> Response:
     engine, limits = service.engine, service.engine.limits
     content = await read_body(engine, dict(request.headers.raw), request.receive)
     if not content:
@@ -68,7 +76,7 @@ async def read_file(
     )
     engine.backlog.add(len(content))
     try:
-        reading = _READER.submit(read_prices, content, Answers(**options.model_dump()), ceilings)
+        reading = _READER.submit(read, content, ceilings)
         return json_reply(await asyncio.wrap_future(reading))
     finally:
         engine.backlog.remove(len(content))

@@ -8,19 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tickstep.estimators.registry import runner_for
-from tickstep.files.questions import Field, Wanted
 from tickstep.files.recognition import Part, plan_feed
 from tickstep.files.table import Table
+from tickstep.files.wanted import wanted_by
 from tickstep.limits import Limits
 from tickstep.problems import BadDatum
-from tickstep.runtime.fields import fields_of
-from tickstep.runtime.following import EXTRAS, Close
-from tickstep.runtime.kind import Estimator
 from tickstep.runtime.runner import Runner
 from tickstep_client import Client, Document, Refused, TickstepError
 
 _NEW_TRACKER = {"kind": "var", "input": "price"}
-_NOT_FROM_FILES = (*EXTRAS, "splits", "instruments")
 # About 3 MB and a fraction of a second of the service's time.
 _VALUES_PER_POST = 200_000
 _DRAWS_PER_POST = 5_000_000
@@ -65,19 +61,6 @@ class PostRefused(Exception):
         self.has_fed_any = has_fed_any
 
 
-def wanted_by(estimator: Estimator) -> Wanted:
-    forms = [
-        [
-            Field(name, field.shape, field.required, field.length)
-            for name, field in fields_of(form).items()
-            if field.shape != "flag" and field.shape != "labels" and name not in _NOT_FROM_FILES
-        ]
-        for form in estimator.forms
-        if form is not Close
-    ]
-    return Wanted(forms, estimator.names)
-
-
 class Feed:
     """The way into one estimator. A name that is free becomes a 99% VaR tracker of prices.
 
@@ -90,7 +73,7 @@ class Feed:
         before = _document(client, name)
         self.is_new = before is None
         self._runner = runner_for(before["config"] if before else _NEW_TRACKER, Limits(), is_stored=True)
-        self.wanted = wanted_by(self._runner.estimator)
+        self.wanted = wanted_by(self._runner)
 
     def send(
         self, table: Table, *, is_different: bool = False, on_progress: Callable[[int], None] = lambda _: None

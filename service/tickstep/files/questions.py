@@ -47,9 +47,10 @@ class Wanted:
 
     forms: Sequence[Sequence[Field]]
     names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    takes_actions: bool = False  # whether a price may carry a split and a dividend
 
 
-PRICES = Wanted([[Field("price", "number")]])
+PRICES = Wanted([[Field("price", "number")]], takes_actions=True)
 
 
 class Ceiling(NamedTuple):

@@ -7,6 +7,7 @@ This also keeps polars out of the service's memory.
 import contextlib
 import dataclasses
 import os
+import pkgutil
 import resource
 import subprocess
 import sys
@@ -24,7 +25,13 @@ _BYTES_PER_UNPACKED_BYTE = 8
 
 def read_prices(content: bytes, answers: Answers, ceilings: Ceilings) -> bytes:
     """The reply to an upload, as JSON. It blocks."""
-    request = orjson.dumps([dataclasses.asdict(answers), [list(each) for each in ceilings]])
+    return read_apart(None, content, dataclasses.asdict(answers), ceilings)
+
+
+def read_apart(reader: str | None, content: bytes, options: dict[str, Any], ceilings: Ceilings) -> bytes:
+    """`reader` is `module:function`, which makes the reply from the other three. With none, it is prices."""
+    command = "tickstep create --positions" if reader else "tickstep feed"
+    request = orjson.dumps([reader, options, [list(each) for each in ceilings]])
     quiet = dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"), "1") | {"RUST_BACKTRACE": "0"}
     try:
         child = subprocess.run(
@@ -36,17 +43,23 @@ def read_prices(content: bytes, answers: Answers, ceilings: Ceilings) -> bytes:
             timeout=_SECONDS,
         )
     except subprocess.TimeoutExpired:
-        raise Invalid(f"the file was not read within {_SECONDS} seconds; try `tickstep feed`") from None
+        raise Invalid(f"the file was not read within {_SECONDS} seconds; try `{command}`") from None
     except OSError as error:
         raise Problem(503, f"no process could be started to read the file: {error.strerror}") from None
     if child.returncode:
-        raise Invalid(
-            "the file is damaged, or needs more memory than an upload may take; try `tickstep feed`"
-        )
+        raise Invalid(f"the file is damaged, or needs more memory than an upload may take; try `{command}`")
     if child.stdout.startswith(b"["):
         status, detail, extensions = orjson.loads(child.stdout)
         raise Problem(status, detail, **extensions)
     return child.stdout
+
+
+def _bound_memory(ceilings: Ceilings) -> None:
+    """Called once the libraries are loaded, as what they reserve differs from one machine to the next."""
+    with contextlib.suppress(OSError, ValueError), open("/proc/self/statm") as sizes:
+        used = int(sizes.read().split()[5]) * resource.getpagesize()
+        most = used + _BASE_BYTES + _BYTES_PER_UNPACKED_BYTE * ceilings.unpacked_bytes.most
+        resource.setrlimit(resource.RLIMIT_DATA, (most, most))
 
 
 def _reply(content: bytes, answers: Answers, ceilings: Ceilings) -> dict[str, Any]:
@@ -54,11 +67,7 @@ def _reply(content: bytes, answers: Answers, ceilings: Ceilings) -> dict[str, An
     from tickstep.files.recognition import source_of
     from tickstep.runtime.times import format_times
 
-    # Set once the libraries are loaded, as what they reserve differs from one machine to the next.
-    with contextlib.suppress(OSError, ValueError), open("/proc/self/statm") as sizes:
-        used = int(sizes.read().split()[5]) * resource.getpagesize()
-        most = used + _BASE_BYTES + _BYTES_PER_UNPACKED_BYTE * ceilings.unpacked_bytes.most
-        resource.setrlimit(resource.RLIMIT_DATA, (most, most))
+    _bound_memory(ceilings)
     table = read_table(content, answers=answers, ceilings=ceilings)
     columns: dict[str, Any] = {} if table.times is None else {"time": format_times(table.times)}
     return {
@@ -72,12 +81,16 @@ def _reply(content: bytes, answers: Answers, ceilings: Ceilings) -> dict[str, An
 
 def _main() -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    answers, ceilings = orjson.loads(sys.stdin.buffer.readline())
+    reader, options, limits = orjson.loads(sys.stdin.buffer.readline())
+    content, ceilings = sys.stdin.buffer.read(), Ceilings(*(Ceiling(*each) for each in limits))
     reply: object
     try:
-        reply = _reply(
-            sys.stdin.buffer.read(), Answers(**answers), Ceilings(*(Ceiling(*c) for c in ceilings))
-        )
+        if reader:
+            read = pkgutil.resolve_name(reader)
+            _bound_memory(ceilings)
+            reply = read(content, options, ceilings)
+        else:
+            reply = _reply(content, Answers(**options), ceilings)
     except Problem as problem:
         reply = [problem.status, problem.detail, problem.extensions]
     sys.stdout.buffer.write(orjson.dumps(reply))

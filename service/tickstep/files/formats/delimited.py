@@ -37,7 +37,7 @@ def read_delimited(content: bytes, ceilings: Ceilings) -> Grid:
         return read_delimited(_with_tabs(content), ceilings)
     if max(line.count(separator) for line in sample) >= _MOST_COLUMNS:
         raise Invalid(f"the file has more than {_MOST_COLUMNS:,} columns")
-    numbered = list(_rows("\n".join(sample), separator, 1, is_strict=False))
+    numbered = list(split_rows("\n".join(sample), separator, 1, is_strict=False))
     heading = find_heading([row for _, row in numbered])
     first_line = numbered[heading.first_data_row][0]
     body = content.split(b"\n", first_line - 1)[-1]
@@ -109,7 +109,9 @@ def _stand_in(cell: re.Match[str]) -> str:
     return '"0"' if re.search(r"\d", cell[0]) else '"x"'
 
 
-def _rows(text: str, separator: str, first_line: int, *, is_strict: bool) -> Iterator[tuple[int, list[str]]]:
+def split_rows(
+    text: str, separator: str, first_line: int, *, is_strict: bool
+) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=is_strict)
     line = first_line
     try:
@@ -136,7 +138,7 @@ def _parse_quickly(body: bytes, separator: str, width: int) -> pl.DataFrame | No
 def _parse_carefully(body: bytes, separator: str, width: int, first_line: int) -> pl.DataFrame:
     """For cells with line breaks or stray quotation marks in them."""
     padded = re.compile(f'" +(?={re.escape(separator)}|$)', re.MULTILINE)
-    rows = _rows(padded.sub('"', body.decode()), separator, first_line, is_strict=True)
+    rows = split_rows(padded.sub('"', body.decode()), separator, first_line, is_strict=True)
     schema = {"line": pl.Int64} | dict.fromkeys(map(str, range(width + 1)), pl.String)
     parts = []
     while some := list(itertools.islice(rows, 50_000)):

@@ -19,29 +19,46 @@ _GZIP, _ZIP, _PARQUET, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\
 _ARCHIVE_FAULTS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError)
 
 
-def read_grid(content: bytes, answers: Answers, ceilings: Ceilings) -> Grid:
+def unpacked(content: bytes, ceilings: Ceilings) -> bytes:
     try:
-        content = _unpacked(content, ceilings.unpacked_bytes)
+        return _unpacked(content, ceilings.unpacked_bytes)
     except _ARCHIVE_FAULTS as error:
         if isinstance(error, Invalid):
             raise
         raise Invalid("the compressed file is damaged, cut short or has a password") from None
-    if content.startswith((_ZIP, _OLD_EXCEL)):
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_ZIP, _OLD_EXCEL))
+
+
+def is_parquet(content: bytes) -> bool:
+    return content.startswith(_PARQUET)
+
+
+def plain_text(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    content = to_utf8(content, encoding, notes)
+    if not content:
+        raise Invalid("the file is empty")
+    if content[:200].lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml")):
+        raise Invalid("this is a web page or XML, not a table; a download may have failed")
+    return content
+
+
+def read_grid(content: bytes, answers: Answers, ceilings: Ceilings) -> Grid:
+    content = unpacked(content, ceilings)
+    if is_workbook(content):
         from tickstep.files.formats.workbooks import read_workbook
 
         return read_workbook(content, answers.sheet, ceilings)
-    if content.startswith(_PARQUET):
+    if is_parquet(content):
         try:
             return read_parquet(content, ceilings)
         except (pl.exceptions.PolarsError, OSError):
             raise Invalid("the Parquet file is damaged or cut short") from None
     notes: list[str] = []
     is_unfinished = not content[-16:].rstrip(b"\0\x1a ").endswith((b"\n", b"\r"))
-    content = to_utf8(content, answers.encoding, notes)
-    if not content:
-        raise Invalid("the file is empty")
-    if content[:200].lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml")):
-        raise Invalid("this is a web page or XML, not a table; a download may have failed")
+    content = plain_text(content, answers.encoding, notes)
     is_json = JSON_START.match(content[:1000])
     grid = read_json(content, answers.sheet, ceilings) if is_json else read_delimited(content, ceilings)
     grid.notes[:0] = notes

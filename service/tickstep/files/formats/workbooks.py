@@ -41,7 +41,7 @@ def read_workbook(content: bytes, sheet: str | None, ceilings: Ceilings) -> Grid
     except fastexcel.FastExcelError:
         raise Invalid("the workbook is damaged, has a password, or is not a spreadsheet") from None
     start = heading.first_data_row
-    columns = map(_in_full, texts[start:].get_columns(), numbers[start:].get_columns())
+    columns = map(in_full, texts[start:].get_columns(), numbers[start:].get_columns())
     grid = Grid(dict(zip(heading.names, columns, strict=True)), np.arange(start, texts.height) + 1, "row")
     if len(book.sheet_names) > 1:
         grid.notes.append(f"The sheet is {quoted(name)}.")
@@ -61,7 +61,7 @@ def _is_aside(name: str, texts: pl.DataFrame, heading: Heading) -> bool:
     return is_labelled and len(rows) <= 20 and len(dates) < 3 and not has_prices
 
 
-def _in_full(texts: pl.Series, numbers: pl.Series) -> pl.Series:
+def in_full(texts: pl.Series, numbers: pl.Series) -> pl.Series:
     """fastexcel rounds a number that it gives as text."""
     is_rounded = (texts.cast(pl.Float64, strict=False) != numbers).fill_null(False)
     return numbers.cast(pl.String).zip_with(is_rounded, texts)
