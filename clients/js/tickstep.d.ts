@@ -236,6 +236,12 @@ export class Client {
 
   historyCsv(name: string, options?: Abortable & { after?: number; limit?: number }): Promise<string>;
 
+  /** A page that opens offline ("html", the default), or a book's positions ("csv"). */
+  report(name: string, options?: Abortable & { format?: "html" | "csv" }): Promise<string>;
+
+  /** What this client's token may do. */
+  role(options?: Abortable): Promise<"reader" | "writer" | "admin">;
+
   /** JSON, as text: parsing it in JavaScript would round the state's 64-bit integers. */
   snapshot(name: string, options?: Abortable & { history?: boolean }): Promise<string>;
 

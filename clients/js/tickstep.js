@@ -150,6 +150,16 @@ export class Client {
     return this.#call("GET", pathOf(name, "/history"), { query: { after, limit, format: "csv" }, signal });
   }
 
+  /** @type {Api.Client["report"]} */
+  async report(name, { format = "html", signal } = {}) {
+    return this.#call("GET", pathOf(name, "/report"), { query: { format }, signal });
+  }
+
+  /** @type {Api.Client["role"]} */
+  async role({ signal } = {}) {
+    return JSON.parse(await this.#call("GET", "/v1/role", { signal })).role;
+  }
+
   /** @type {Api.Client["snapshot"]} */
   async snapshot(name, { history, signal } = {}) {
     return this.#call("GET", pathOf(name, "/snapshot"), { query: { history }, signal });
@@ -290,7 +300,7 @@ export class Client {
         if (kept && status === 304) return kept.text;
         // An earlier attempt may have deleted it.
         if (method === "DELETE" && (status === 204 || (status === 404 && failures))) return "";
-        if (!response.ok || !/json|csv/.test(replied.get("Content-Type") ?? "")) {
+        if (!response.ok || !replied.get("Content-Type")?.includes(`${query.format ?? "json"}`)) {
           throw new Refused(problemOf(response, text));
         }
         if (isPolled) this.#kept.set(url, replied.get("ETag"), text);

@@ -3,7 +3,7 @@
 import builtins
 import uuid
 from collections.abc import AsyncGenerator, Callable, Mapping
-from typing import Any, Self, cast
+from typing import Any, Literal, Self, cast
 from urllib.parse import quote
 
 import httpx
@@ -171,6 +171,10 @@ class AsyncClient:
         reply = await self._call("GET", _path(name, "/history"), after=after, limit=limit)
         return cast(dict[str, Any], reply["columns"])
 
+    async def report(self, name: str, format: Literal["html", "csv"] = "html") -> str:
+        """A page that opens offline, or a book's positions as CSV."""
+        return cast(str, await self._call("GET", _path(name, "/report"), format=format))
+
     async def snapshot(self, name: str, *, history: bool = False) -> dict[str, Any]:
         return cast(dict[str, Any], await self._call("GET", _path(name, "/snapshot"), history=history))
 
@@ -244,6 +248,8 @@ class AsyncClient:
                 return None
             elif response.is_success and "json" in response.headers.get("content-type", ""):
                 return response.json()
+            elif response.is_success and "format" in query:
+                return response.text
             else:
                 raise Refused(_problem(response))
 

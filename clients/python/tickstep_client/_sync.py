@@ -151,6 +151,7 @@ class Client:
     decide = _blocking(AsyncClient.decide)
     explain = _blocking(AsyncClient.explain)
     history = _blocking(AsyncClient.history)
+    report = _blocking(AsyncClient.report)
     snapshot = _blocking(AsyncClient.snapshot)
     restore = _blocking(AsyncClient.restore)
 

@@ -25,6 +25,16 @@ def named_columns(data: Any) -> dict[str, Any] | None:
     return {str(name): data[name] for name in data.columns}
 
 
+def followed_symbols(config: Mapping[str, Any]) -> list[str]:
+    """Those of a VaR tracker, rates included. `config` is as a document shows it."""
+    if config["kind"] != "var":
+        return []
+    rates = [rate["symbol"] for rate in config.get("fx", {}).values()]
+    return (
+        [config["symbol"]] if "symbol" in config else [*dict.fromkeys([*config.get("positions", ()), *rates])]
+    )
+
+
 def inquiry(question: Mapping[str, Any] | None, positions: Any, shocks: Any) -> dict[str, Any]:
     """A question to a book. Each part may be a pandas series by symbol."""
     parts = {"positions": positions, "shocks": shocks}

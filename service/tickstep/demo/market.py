@@ -10,9 +10,37 @@ from tickstep.simulation.laws import Floats
 
 PERIOD_MS = 250
 
-_SYMBOLS = ("ACME", "BOLT", "CRUX")
-_USUAL_PRICES = np.array([182.0, 64.0, 27.0])
-_CALM_VOLATILITIES = np.array([0.004, 0.006, 0.009])  # per period
+BOOK = "simulated-book-var"
+
+
+class _Listing(NamedTuple):
+    usual_price: float
+    calm_volatility: float  # per period
+    quantity: int  # that the book usually holds
+
+
+_HEDGE, _FOREIGN, _RATE = "INDEX-FUT", "FJORD", "EURUSD"
+_LISTINGS = {
+    "ACME": _Listing(182.0, 0.004, 5_000),
+    "BOLT": _Listing(64.0, 0.006, 12_000),
+    "CRUX": _Listing(27.0, 0.009, -10_000),
+    "DELTA": _Listing(96.0, 0.005, 6_000),
+    "EMBER": _Listing(41.0, 0.011, 9_000),
+    _FOREIGN: _Listing(58.0, 0.006, 11_000),
+    "GROVE": _Listing(133.0, 0.003, 4_000),
+    "HELIX": _Listing(310.0, 0.008, 1_500),
+    "IONIC": _Listing(19.0, 0.007, 15_000),
+    "JUNO": _Listing(75.0, 0.005, -3_000),
+    "KITE": _Listing(48.0, 0.006, 5_000),
+    _HEDGE: _Listing(5_000.0, 0.003, -8),
+    _RATE: _Listing(1.1, 0.001, 0),
+}
+_SYMBOLS = tuple(_LISTINGS)
+_STOCKS = _SYMBOLS[:-2]
+_USUAL_PRICES, _CALM_VOLATILITIES, _ = np.array([*_LISTINGS.values()]).T
+_PERIODS_PER_TRADE = 40
+_TRADE_RANGE = (0.6, 1.4)  # of a position's usual quantity
+_LIMIT = 80_000  # which the book is well within in a calm, and passes in stress
 _PULL = 0.002  # on log prices, so that a demo left running for days keeps sensible ones
 _TAIL_DEGREES = 6
 
@@ -35,10 +63,14 @@ CONFIGS: dict[str, dict[str, Any]] = {
     "simulated-acme-var": {"kind": "var", "symbol": "ACME", "level": 0.99},
     "simulated-bolt-var": {"kind": "var", "symbol": "BOLT", "level": 0.975},
     "simulated-crux-var": {"kind": "var", "symbol": "CRUX", "level": 0.95},
-    "simulated-book-var": {
+    BOOK: {
         "kind": "var",
-        "positions": {"ACME": 5_000, "BOLT": 12_000, "CRUX": -10_000},
+        "positions": {symbol: each.quantity for symbol, each in _LISTINGS.items() if each.quantity},
         "horizon": PERIOD_MS / 1000,
+        "currency": "USD",
+        "instruments": {_HEDGE: {"multiplier": 50, "margined": True}, _FOREIGN: {"currency": "EUR"}},
+        "fx": {"EUR": {"symbol": _RATE}},
+        "limit": _LIMIT,
     },
     "simulated-long-run-var": {"kind": "var", "method": "stationary", "level": 0.95},
     "simulated-dark-pools": {
@@ -53,10 +85,10 @@ CONFIGS: dict[str, dict[str, Any]] = {
 
 
 class Stretch(NamedTuple):
-    """What happened in some periods, as columns ready to post."""
+    """What happened in some periods, ready to post."""
 
     ticks: dict[str, Any]
-    data: dict[str, dict[str, Any]]  # by the name of each estimator that follows no symbol
+    data: dict[str, dict[str, Any]]  # to post after the ticks, by name. The book's is its trades.
 
 
 class Market:
@@ -80,6 +112,7 @@ class Market:
             "symbol": list(_SYMBOLS) * count,
             "price": prices.ravel(),
             "time": times.repeat(len(_SYMBOLS)),
+            "final": [True] * prices.size,
         }
         rewards = {
             arm: 1.0 * (self._random.random(count) < _between(rates, stress))
@@ -88,13 +121,25 @@ class Market:
         productivity = _between(_PRODUCTIVITY, stress) * np.exp(self._productivity(count)[:, 0])
         quotes = exact_price(_OPTION, (correlation + self._sentiment(count)[:, 0]).clip(max=0.95))
         data: dict[str, dict[str, Any]] = {
-            "simulated-long-run-var": {"loss": -returns.mean(axis=1)},
-            "simulated-dark-pools": self._orders(stress) | {"price": prices[:, 0]},
+            "simulated-long-run-var": {"loss": -returns[:, : len(_STOCKS)].mean(axis=1)},
+            "simulated-dark-pools": self._orders(stress) | {"price": prices[:, 0].round(2)},
             "simulated-strategies": {"rewards": rewards},
             "simulated-plant-capacity": {"productivity": productivity},
             "simulated-implied-correlation": {"price": quotes.round(3)},
         }
-        return Stretch(ticks, {name: columns | {"time": times} for name, columns in data.items()})
+        data = {name: columns | {"time": times} for name, columns in data.items()}
+        if any(period % _PERIODS_PER_TRADE == 0 for period in periods):
+            data[BOOK] = {"positions": self._trade(), "time": int(times[-1])}
+        return Stretch(ticks, data)
+
+    def _trade(self) -> dict[str, int]:
+        """One stock is bought or sold, and the hedge is adjusted."""
+        stock = _STOCKS[self._random.integers(len(_STOCKS))]
+        shares, contracts = self._random.uniform(*_TRADE_RANGE, 2)
+        return {
+            stock: 100 * round(shares * _LISTINGS[stock].quantity / 100),
+            _HEDGE: round(contracts * _LISTINGS[_HEDGE].quantity),
+        }
 
     def _next_stress(self) -> float:
         """From 0 in a calm to 1 in a crisis. It comes faster than it goes."""
@@ -109,14 +154,15 @@ class Market:
     def _move_prices(self, stress: Floats, correlation: Floats) -> tuple[Floats, Floats]:
         shocks = self._random.standard_t(_TAIL_DEGREES, (len(stress), 1 + len(_SYMBOLS)))
         shocks *= np.sqrt(1 - 2 / _TAIL_DEGREES)
-        shared = correlation[:, np.newaxis]
+        shared = correlation[:, np.newaxis].repeat(len(_SYMBOLS), axis=1)
+        shared[:, _SYMBOLS.index(_HEDGE)], shared[:, _SYMBOLS.index(_RATE)] = 1, 0
         returns = np.sqrt(shared) * shocks[:, :1] + np.sqrt(1 - shared) * shocks[:, 1:]
         returns *= np.outer(_between(_VOLATILITY_FACTOR, stress), _CALM_VOLATILITIES)
         prices = np.empty_like(returns)
         for period, move in enumerate(returns):
             self._log_prices += move - _PULL * self._log_prices
             prices[period] = _USUAL_PRICES * np.exp(self._log_prices)
-        return prices.round(3), returns
+        return prices.round(5), returns
 
     def _orders(self, stress: Floats) -> dict[str, Any]:
         """In stress the pools with the best rebates dry up."""

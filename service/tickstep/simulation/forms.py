@@ -11,6 +11,7 @@ from tickstep.problems import Invalid
 from tickstep.simulation import paths
 from tickstep.simulation.innovations import Source
 from tickstep.simulation.laws import Floats, ranks
+from tickstep_client.dataframes import followed_symbols
 
 Columns = dict[str, Any]
 TakeData = Callable[[int], Columns]
@@ -94,7 +95,7 @@ class Simulation:
         """`config` is as a document shows it. `field` is needed for a kind that is not installed here."""
         match config["kind"]:
             case "var" if config["input"] == "price":
-                return self.prices(list(config.get("positions", ())))
+                return self.prices(followed_symbols(config))
             case "var":
                 return self.numbers({config["input"]: None})
             case "bandit":

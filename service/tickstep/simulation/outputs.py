@@ -1,11 +1,13 @@
 """Where simulated data go: into a CSV file, or to an estimator of a service."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO
 
 from tickstep.simulation.forms import Columns, TakeData
+from tickstep.simulation.laws import Floats
 from tickstep.simulation.pace import batch_sizes
 from tickstep_client import Client
+from tickstep_client.dataframes import followed_symbols
 
 # These bound memory, and keep a post well inside the service's limits.
 _VALUES_PER_BATCH = 50_000
@@ -24,6 +26,15 @@ def write_csv(
         file.flush()
 
 
+def write_closes(file: BinaryIO, dates: Sequence[str], symbols: Sequence[str], closes: Floats) -> None:
+    """A row per date, and a column per symbol."""
+    import polars
+
+    file.write(
+        polars.DataFrame({"date": dates} | dict(zip(symbols, closes.T, strict=True))).write_csv().encode()
+    )
+
+
 def post_steps(
     client: Client,
     name: str,
@@ -33,7 +44,7 @@ def post_steps(
     rate: float | None = None,
 ) -> None:
     """`config` is the estimator's, as its document shows it."""
-    width = max(len(_flat(take(0))), len(config.get("positions", ())))
+    width = max(len(_flat(take(0))), len(followed_symbols(config)))
     largest = min(_VALUES_PER_BATCH // width, _DRAWS_PER_BATCH // config.get("draws_per_quote", 1))
     for size in batch_sizes(total, max(largest, 1), rate):
         client.post(name, take(size))

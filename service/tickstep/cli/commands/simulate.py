@@ -1,9 +1,11 @@
 """`tickstep simulate`"""
 
 import contextlib
+import functools
 import math
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
 
@@ -17,6 +19,10 @@ from tickstep.problems import Invalid, safe
 if TYPE_CHECKING:
     from tickstep.simulation.forms import Simulation, TakeData
     from tickstep.simulation.innovations import Source
+    from tickstep_client import Client, Document
+
+_MARKET_OPTIONS = ("source", "count", "seed", "url", "symbols", "output", "to")
+_MOST_SYMBOLS = 1_000
 
 
 def _parameter(sources: str, text: str) -> Any:
@@ -25,9 +31,17 @@ def _parameter(sources: str, text: str) -> Any:
 
 def simulate(
     source: Annotated[
-        str, typer.Argument(help="iid, halton, sobol, signal, ar1, markov, cir or ou.", show_default=False)
+        str,
+        typer.Argument(
+            help="iid, halton, sobol, signal, ar1, markov, cir, ou or market.", show_default=False
+        ),
     ],
-    count: Annotated[int, typer.Option("--count", "-n", min=0, help="Steps of the source.")] = 10_000,
+    count: Annotated[
+        int | None,
+        typer.Option(
+            "--count", "-n", min=0, help="Steps of the source.", show_default="10,000; market 1,000"
+        ),
+    ] = None,
     forever: Annotated[bool, typer.Option("--forever", help="Go on until Ctrl-C.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same values.")] = 0,
     output: Annotated[
@@ -47,6 +61,9 @@ def simulate(
     ] = None,
     columns: Annotated[
         int | None, typer.Option(min=1, max=1000, help="In CSV: how many series, arms or pools.")
+    ] = None,
+    symbols: Annotated[
+        str | None, _parameter("market", "whose daily closes to write, as in ACME,BOLT,INDEX,EURUSD.")
     ] = None,
     law: Annotated[
         str | None, _parameter("iid, halton, sobol", "normal, uniform, student, lognormal or exponential.")
@@ -73,14 +90,25 @@ def simulate(
     options = dict(locals())
     if rate is not None and not 0 < rate < math.inf:
         raise CommandFailed(f"--rate: expected steps per second, above 0, got {rate:g}")
-    if to is not None and (output or columns):
-        raise CommandFailed(f"{'--output' if output else '--columns'} is for CSV, and cannot go with --to")
+    for field in ("output", "columns", "symbols") if to is not None else ():
+        if options[field]:
+            raise CommandFailed(f"{_flag(field)} is for CSV, and cannot go with --to")
+    if count is None:
+        count = 1_000 if source == "market" else 10_000
+    total = math.inf if forever else count
+    if source == "market":
+        _check_market_options(options)
+        if to is None:
+            _write_closes(symbols, count, seed, output)
+        else:
+            _post(functools.partial(_live_ticks, seed), to, url, total, rate)
+        return
     from tickstep.simulation.forms import Simulation
     from tickstep.simulation.outputs import write_csv
 
-    simulation, total = Simulation(_source(source, options), seed), math.inf if forever else count
+    simulation = Simulation(_source(source, options), seed)
     if to is not None:
-        _post(simulation, form, to, url, total, rate)
+        _post(functools.partial(_for_estimator, simulation, form), to, url, total, rate)
         return
     take = _in_form(simulation, form or ("productivity" if source == "cir" else "loss"), columns)
     with _opened(output) as file:
@@ -93,8 +121,8 @@ def _source(name: str, options: Mapping[str, Any]) -> "Source":
     from tickstep.simulation.innovations import SOURCES
 
     if name not in SOURCES:
-        raise CommandFailed(f"expected a source among {', '.join(SOURCES)}, got {safe(name)}")
-    parameters = {field for source in SOURCES.values() for field in source.model_fields}
+        raise CommandFailed(f"expected a source among {', '.join(SOURCES)}, market, got {safe(name)}")
+    parameters = {"symbols", *(field for source in SOURCES.values() for field in source.model_fields)}
     given = {field: value for field, value in options.items() if field in parameters and value is not None}
     for stray in sorted(given.keys() - SOURCES[name].model_fields.keys()):
         known = ", ".join(map(_flag, SOURCES[name].model_fields))
@@ -137,20 +165,75 @@ def _opened(path: Path | None) -> Iterator[BinaryIO]:
         raise CommandFailed(f"cannot write {path or 'the output'}: {error.strerror}") from None
 
 
-def _post(
-    simulation: "Simulation", form: str | None, name: str, url: str | None, total: float, rate: float | None
-) -> None:
+def _check_market_options(options: Mapping[str, Any]) -> None:
+    for field, value in options.items():
+        if field in _MARKET_OPTIONS or value is None or value is False:
+            continue
+        if field not in ("rate", "forever"):
+            flag = "--as" if field == "form" else _flag(field)
+            raise CommandFailed(f"market has no {flag}; it takes --symbols")
+        if options["to"] is None:
+            raise CommandFailed(f"{_flag(field)} is for the market's live ticks, so it needs --to NAME")
+
+
+def _write_closes(listed: str | None, days: int, seed: int, output: Path | None) -> None:
+    from tickstep.simulation.outputs import write_closes
+    from tickstep.simulation.stocks import MOST_DAYS, daily_closes
+
+    symbols = [symbol.strip() for symbol in (listed or "").split(",")]
+    if not 0 < len(set(symbols) - {"", "date"}) == len(symbols) <= _MOST_SYMBOLS:
+        raise CommandFailed(
+            f"--symbols: expected up to {_MOST_SYMBOLS:,} different names, as in --symbols ACME,BOLT,CRUX"
+        )
+    for symbol in symbols:
+        if not symbol.isprintable() or symbol[0] in "=+-@":  # a spreadsheet would run it as a formula
+            raise CommandFailed(f"--symbols: expected a name such as ACME or ^GSPC, got {safe(symbol)}")
+    if days > MOST_DAYS:
+        raise CommandFailed(f"--count: the market has {MOST_DAYS:,} days at most, got {days:,}")
+    dates, closes = daily_closes(symbols, days, datetime.now(UTC).date(), seed)
+    with _opened(output) as file:
+        write_closes(file, dates, symbols, closes)
+
+
+def _live_ticks(seed: int, client: "Client", document: "Document") -> "TakeData":
+    from tickstep.simulation.stocks import live_ticks
+    from tickstep_client.dataframes import followed_symbols
+
+    name, config = document["name"], document["config"]
+    if not (symbols := followed_symbols(config)):
+        raise CommandFailed(f"{name} follows no symbol, and the market's ticks are for one that does")
+    held = client.explain(name)["positions"] if "positions" in config else {}
+    return live_ticks(
+        symbols, {symbol: each["price"] for symbol, each in held.items() if each["price"]}, seed
+    )
+
+
+def _for_estimator(
+    simulation: "Simulation", form: str | None, _: "Client", document: "Document"
+) -> "TakeData":
     from tickstep.simulation.forms import KindNotInstalled
+
+    try:
+        take = simulation.for_config(document["config"], form)
+    except KindNotInstalled as error:
+        raise CommandFailed(f"{error} with --as") from None
+    if form and form not in take(0):
+        raise CommandFailed(f"--as: {document['name']} takes {' and '.join(take(0))}, not {safe(form)}")
+    return take
+
+
+def _post(
+    data_for: Callable[["Client", "Document"], "TakeData"],
+    name: str,
+    url: str | None,
+    total: float,
+    rate: float | None,
+) -> None:
     from tickstep.simulation.outputs import post_steps
 
     with connected(url) as client:
-        config = client.get(name)["config"]
-        try:
-            take = simulation.for_config(config, form)
-        except KindNotInstalled as error:
-            raise CommandFailed(f"{error} with --as") from None
-        if form and form not in take(0):
-            raise CommandFailed(f"--as: {name} takes {' and '.join(take(0))}, not {safe(form)}")
+        document = client.get(name)
+        config, take = document["config"], data_for(client, document)
         if "horizon" in config and rate is None:
             note = f"{name} takes one loss per {config['horizon']:g} s of the clock, so give a --rate"
             print(f"tickstep: {note}", file=sys.stderr)
