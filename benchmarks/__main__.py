@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 ACCURACY = ("var", "allocator", "bandit", "correlation", "capacity")
-NAMES = (*ACCURACY, "speed", "delays", "footprint", "files", "dashboard", "faults")
+NAMES = (*ACCURACY, "ticks", "sizing", "speed", "delays", "footprint", "files", "dashboard", "faults")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark named {', '.join(unknown)}; there are {', '.join(NAMES)}")

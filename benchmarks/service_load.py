@@ -52,22 +52,28 @@ def connect(port):
     return connection
 
 
-def post_bytes(path, body):
+def post_bytes(path, body, key=None):
     content = json.dumps(body).encode()
     head = f"POST {path} HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"
+    head += f"Idempotency-Key: {key}\r\n" if key else ""
     return f"{head}Content-Length: {len(content)}\r\n\r\n".encode() + content
 
 
-def seconds_to_answer(connection, request):
-    began = time.perf_counter()
+def answer(connection, request):
     connection.sendall(request)
-    reply = connection.recv(2**16)
+    reply = bytearray()
     while b"\r\n\r\n" not in reply:
         reply += connection.recv(2**16)
     length = reply.index(b"\r\n\r\n") + 4 + int(re.search(rb"content-length: (\d+)", reply)[1])
     while len(reply) < length:
-        reply += connection.recv(2**16)
+        reply += connection.recv(2**20)
     assert reply.startswith(b"HTTP/1.1 200"), reply
+    return reply
+
+
+def seconds_to_answer(connection, request):
+    began = time.perf_counter()
+    answer(connection, request)
     return time.perf_counter() - began
 
 

@@ -24,6 +24,7 @@ from benchmarks.service_load import (
 from tests.processes import Server
 from tickstep.estimators.registry import runner_for
 from tickstep.limits import Limits
+from tickstep.runtime.runner import copy_of
 
 ROUNDS = 5
 WRK_SECONDS = 3
@@ -33,17 +34,17 @@ PRICES = (100 * np.exp(-np.cumsum(LOSSES) / 100)).tolist()
 NAMES = [f"many-{number}" for number in range(1000)]
 ONE = "/v1/estimators/one/data"
 
-# The work, the measure of its baseline, and the target. All are rates, but for the latency.
+# The work, and the measure of its baseline. All are rates, but for the latency.
 TABLE = {
-    "one": ("one datum per request, 64 connections, one estimator", "empty", "at least 0.9"),
-    "many": ("the same, over 1,000 estimators", "empty", "at least 0.5"),
-    "frames": ("one datum per WebSocket frame, pipelined", "empty", "at least 4"),
-    "latency": ("one client, one datum at a time: median µs", "watch", "at most 0.6"),
-    "columns": ("columns of 100,000 losses over HTTP", "river", "at least 0.3"),
-    "kernel": ("the stationary kernel alone", "river", "at least 3"),
-    "keyed": ("one datum per frame, each under a key", "empty", ""),
-    "tick frames": ("one tick per frame, 100 symbols", "empty", ""),
-    "tick columns": ("columns of 10,000 ticks over HTTP, 100 symbols", "river", ""),
+    "one": ("one datum per request, 64 connections, one estimator", "empty"),
+    "many": ("the same, over 1,000 estimators", "empty"),
+    "frames": ("one datum per WebSocket frame, pipelined", "empty"),
+    "latency": ("one client, one datum at a time: median µs", "watch"),
+    "columns": ("columns of 100,000 losses over HTTP", "river"),
+    "kernel": ("the stationary kernel alone", "river"),
+    "keyed": ("one datum per frame, each under a key", "empty"),
+    "tick frames": ("one tick per frame, 100 symbols", "empty"),
+    "tick columns": ("columns of 10,000 ticks over HTTP, 100 symbols", "river"),
 }
 
 
@@ -60,7 +61,9 @@ def _river_loop():
 def _kernel_rate():
     runner = runner_for({"kind": "var", "method": "stationary"}, Limits())
     batch = runner.reader.read({"columns": {"loss": LOSSES}}, time.time_ns())
-    return _rate_in_process(lambda: runner.estimator.advance(runner.estimator.start(), batch))
+    return _rate_in_process(
+        lambda: runner.estimator.advance(runner.layout.open(copy_of(runner.layout.start)), batch)
+    )
 
 
 def _median_seconds(port, path, bodies):
@@ -134,15 +137,13 @@ def main():
             rounds, shares = zip(*(_measure_round(server, measures) for _ in range(ROUNDS)), strict=True)
     rounds = [rates | latency for rates, latency in zip(rounds, latencies, strict=True)]
     rows = []
-    for name, (work, baseline, target) in TABLE.items():
+    for name, (work, baseline) in TABLE.items():
         low, middle, high = np.quantile([each[name] / each[baseline] for each in rounds], [0, 0.5, 1])
         medians = (f"{statistics.median(each[key] for each in rounds):,.0f}" for key in (name, baseline))
-        rows.append(
-            [work, *medians, f"{middle:.2f}", f"{low:.2f} to {high:.2f}", target, shares[-1].get(name, "")]
-        )
+        rows.append([work, *medians, f"{middle:.2f}", f"{low:.2f} to {high:.2f}", shares[-1].get(name, "")])
     print_table(
         f"Data per second, median of {ROUNDS} rounds",
-        ["work", "Tickstep", "baseline", "ratio", "range", "target", "Redis CPU / service CPU"],
+        ["work", "Tickstep", "baseline", "ratio", "range", "Redis CPU / service CPU"],
         rows,
     )
 

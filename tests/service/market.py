@@ -33,17 +33,25 @@ class Market:
     def columns(self, count):
         """The next ticks. Every symbol moves by about 0.1% in a period, however often it ticks."""
         which = self._random.choice(len(self.symbols), count, p=self._shares)
-        moves = (
-            0.001 * self._random.standard_t(5, count) / np.sqrt(self._shares[which] * self.ticks_per_period)
-        )
+        return self._ticks(which, self._shares[which] * self.ticks_per_period, 1)
+
+    def thin_periods(self, count):
+        """A body with one tick for each symbol in each of the next periods, to age the market quickly."""
+        which = np.tile(np.arange(len(self.symbols)), count)
+        self.ticks_made += -self.ticks_made % self.ticks_per_period
+        return {"columns": self._ticks(which, 1, self.ticks_per_period // len(self.symbols))}
+
+    def _ticks(self, which, ticks_per_period, stride):
+        count = len(which)
+        moves = 0.001 * self._random.standard_t(5, count) / np.sqrt(ticks_per_period)
         order = np.argsort(which, kind="stable")
         walked = np.append(0, moves[order].cumsum())
         log_prices = np.empty(count)
         log_prices[order] = walked[1:] - walked[np.searchsorted(which[order], which[order])]
         log_prices += self._log_prices[which]
         self._log_prices += np.bincount(which, moves, len(self.symbols))
-        times = OPENS_AT + (self.ticks_made + np.arange(count)) * 1000 // self._ticks_per_second
-        self.ticks_made += count
+        times = OPENS_AT + (self.ticks_made + stride * np.arange(count)) * 1000 // self._ticks_per_second
+        self.ticks_made += stride * count
         return {
             "symbol": self.symbols[which].tolist(),
             "price": np.exp(log_prices).round(4).tolist(),
