@@ -44,13 +44,19 @@ def outline(values: Mapping[str, Any], indent: str = "") -> Iterator[str]:
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], numbers: Container[int]) -> None:
+    print("\n".join(table_lines(header, rows, numbers)))
+
+
+def table_lines(
+    header: Sequence[str], rows: Sequence[Sequence[str]], numbers: Container[int]
+) -> Iterator[str]:
     """Never wrapped or cut, so that it can be piped. The columns in `numbers` are set to the right."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     for row in (header, *rows):
         cells = (
             cell.rjust(widths[at]) if at in numbers else cell.ljust(widths[at]) for at, cell in enumerate(row)
         )
-        print("  ".join(cells).rstrip())
+        yield "  ".join(cells).rstrip()
 
 
 def say(text: str) -> None:
