@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-ACCURACY = ("var", "allocator", "bandit", "correlation", "capacity")
+ACCURACY = ("var", "books", "allocator", "bandit", "correlation", "capacity")
 NAMES = (*ACCURACY, "ticks", "sizing", "speed", "delays", "footprint", "files", "dashboard", "faults")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
