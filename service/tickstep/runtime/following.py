@@ -106,6 +106,7 @@ class Zone(NamedTuple):
 
     page_bytes: int
     pace: int  # EACH_TICK, EACH_PERIOD or ON_EDIT
+    is_led: bool = False  # it changes only when the zone before it does, so most commits need not look at it
 
 
 # When a zone changes. Zones lie in this order. One that changes ON_EDIT is too large to compare at every

@@ -27,7 +27,7 @@ VERSION, STEP, UPDATED, CHECKSUM = range(HEAD_WORDS := 4)
 ROWS, PERIOD_STAMP, EDIT_STAMP, TICK_PAGES, PERIOD_PAGES, PAGES = range(-(TAIL_WORDS := 6), 0)
 
 _HEAD_PAGE, _TAIL_PAGE = 0, 1
-_START, _END, _PAGE_WORDS, _FIRST_PAGE, _PACE = range(5)
+_START, _END, _PAGE_WORDS, _FIRST_PAGE, _PACE, _IS_LED = range(_ZONE_WORDS := 6)
 _BLOCK_WORDS = 64  # compared at once, before looking at small pages one by one
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -56,7 +56,7 @@ class Paging:
 
     def __init__(self, layout: StateLayout, following: Following) -> None:
         starts = tuple(
-            (HEAD_WORDS + layout.parts[part][2] // 8, *zone) for part, zone in following.zones.items()
+            sorted((HEAD_WORDS + layout.parts[part][2] // 8, *zone) for part, zone in following.zones.items())
         )
         self.words = HEAD_WORDS + layout.size // 8 + TAIL_WORDS
         self.edits = HEAD_WORDS + layout.parts["edits"][2] // 8
@@ -95,16 +95,16 @@ class Paging:
 
 
 @functools.lru_cache(maxsize=256)
-def _zones(starts: tuple[tuple[int, int, int], ...], words: int) -> tuple[Integers, list[int]]:
+def _zones(starts: tuple[tuple[int, int, int, bool], ...], words: int) -> tuple[Integers, list[int]]:
     rows = [
-        (0, starts[0][0], starts[0][0], _HEAD_PAGE, EACH_TICK),
-        (words + ROWS, words, TAIL_WORDS, _TAIL_PAGE, EACH_TICK),
+        (0, starts[0][0], starts[0][0], _HEAD_PAGE, EACH_TICK, False),
+        (words + ROWS, words, TAIL_WORDS, _TAIL_PAGE, EACH_TICK, False),
     ]
     counts, pages = [2, 2, 2], 2
-    for (start, page_bytes, pace), end in zip(
+    for (start, page_bytes, pace, is_led), end in zip(
         starts, [*(each[0] for each in starts[1:]), words + ROWS], strict=True
     ):
-        rows.append((start, end, page_bytes // 8, pages, pace))
+        rows.append((start, end, page_bytes // 8, pages, pace, is_led))
         pages += -(-(end - start) // (page_bytes // 8))
         counts[pace:] = [pages] * (len(counts) - pace)
     return np.array(rows, np.int64), counts
@@ -177,7 +177,7 @@ def _images(follower: Any) -> tuple[Integers, Integers]:
 
 @piece
 def _zones_of(follower: Any) -> Integers:
-    return array_at(follower["zones"], (follower["zone_count"], 5), np.int64)
+    return array_at(follower["zones"], (follower["zone_count"], _ZONE_WORDS), np.int64)
 
 
 @piece
@@ -232,9 +232,13 @@ def _seal(
         is_float = array_at(follower["is_float"], words - HEAD_WORDS - TAIL_WORDS, np.bool_)
         is_edited = committed[follower["edits"]] != working[follower["edits"]]
         checksum, is_changed = np.uint64(committed[CHECKSUM]), is_forced[place] or steps[place] > 0
+        is_leader_changed = False
         for index in range(len(zones)):
-            first, end, size, first_page, pace = zones[index]
+            first, end, size, first_page, pace, is_led = zones[index]
+            is_leader_changed &= is_led != 0
             if first_page == _TAIL_PAGE or (pace == ON_EDIT and not is_edited):
+                continue
+            if is_led and not is_leader_changed:
                 continue
             block = size * max(_BLOCK_WORDS // size, 1)
             for block_start in range(first, end, block):
@@ -250,7 +254,7 @@ def _seal(
                         is_finite[place] &= not (
                             working[at] & EXPONENT == EXPONENT and is_float[at - HEAD_WORDS]
                         )
-                    is_changed = True
+                    is_changed = is_leader_changed = True
                     if pace >= EACH_PERIOD:
                         working[words + (PERIOD_STAMP if pace == EACH_PERIOD else EDIT_STAMP)] = version
                     if first_page != _HEAD_PAGE:
@@ -314,7 +318,7 @@ def _packed(followers: NDArray[np.void], pages: Integers) -> NDArray[np.uint8]:
 @kernel
 def _all_pages(image: Integers, zones: Integers) -> tuple[NDArray[np.uint8], int]:
     out, at, pages = np.empty(8 * len(image) + 6 * image[len(image) + PAGES], np.uint8), 0, 0
-    for first, end, size, first_page, _ in zones:
+    for first, end, size, first_page, _, _ in zones:
         for start in range(first, end, size):
             count, bits = min(size, end - start), 0
             for word in image[start : start + count]:

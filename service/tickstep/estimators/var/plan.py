@@ -19,11 +19,15 @@ from tickstep.runtime.times import DAY
 from tickstep.runtime.zones import zone_table
 
 _METHODS = {"forecast": FORECAST, "stationary": STATIONARY, "paper": PAPER}
-# A tick rewrites one page of a book's quotes. A lone price's quote shares the first page with the clock.
-_PRICE_ZONES = {"edits": Zone(256, EACH_PERIOD)}
-_BOOK_ZONES = (
-    {"quotes": Zone(parts.QUOTE.itemsize, EACH_TICK)} | _PRICE_ZONES | {"spans": Zone(4096, ON_EDIT)}
-)
+# Redis's time goes by the number of pages written, far more than by their size. A lone price's quote shares
+# the first page with the clock. Nothing between `backtest` and `watches` changes unless an earlier part does.
+_PRICE_ZONES = {
+    "edits": Zone(512, EACH_PERIOD),
+    "backtest": Zone(1024, EACH_PERIOD, is_led=True),
+    "watches": Zone(512, EACH_PERIOD),
+}
+_SEASONAL_ZONES = _PRICE_ZONES | {"season_cells": Zone(128, EACH_PERIOD, is_led=True)}
+_BOOK_ZONES = {"quotes": Zone(512, EACH_TICK), "edits": Zone(512, EACH_PERIOD), "spans": Zone(4096, ON_EDIT)}
 
 
 class Plan:
@@ -34,6 +38,8 @@ class Plan:
         self.symbol_count = max(len(self.symbols), int(config.input == "price"))
         self.horizon = round((config.horizon or 0) * 1e9)
         self.zones = _BOOK_ZONES if config.positions else _PRICE_ZONES
+        if config.method == "forecast" and not config.positions:
+            self.zones = _SEASONAL_ZONES
         self.instruments = self._instruments()
         self._handles = np.zeros(1, HANDLE)
         self.address = address_of(self._handles)
