@@ -6,6 +6,7 @@ from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
+from tickstep.api import reports, roles
 from tickstep.api.replies import conditional_reply
 
 _FOLDER = Path(__file__).parents[1] / "dashboard"
@@ -16,7 +17,9 @@ _POLICY = (
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 
-router = APIRouter(include_in_schema=False)
+router = APIRouter()
+router.include_router(reports.router)
+router.include_router(roles.router)
 
 
 @functools.cache
@@ -31,7 +34,7 @@ def _files() -> dict[str, Path]:
 
 
 # Not async: reading and hashing plotly's 5 MB belongs on a thread.
-@router.get("/dashboard/{file:path}")
+@router.get("/dashboard/{file:path}", include_in_schema=False)
 def dashboard_file(request: Request, file: str) -> Response:
     """A browser keeps the file but asks each time, so that an upgrade never mixes old and new modules."""
     if not (path := _files().get(file)):
@@ -42,6 +45,6 @@ def dashboard_file(request: Request, file: str) -> Response:
     return reply
 
 
-@router.get("/")
+@router.get("/", include_in_schema=False)
 def dashboard_page(request: Request) -> Response:
     return dashboard_file(request, "index.html")

@@ -1,9 +1,10 @@
 // An estimator's charts, and the controls that they share.
 
 import { Chart } from "./chart.js";
-import { element, select, setShown } from "./dom.js";
+import { element, select, setShown, setText } from "./dom.js";
 import { newest, suitsTimeAxis } from "./history.js";
 import { kindOf } from "./kinds/table.js";
+import { timesOf, wallTimes, zoneOf } from "./times.js";
 
 const SPANS = [
   [Infinity, "all"],
@@ -13,7 +14,7 @@ const SPANS = [
 ];
 const AXES = [
   ["auto", "automatic"],
-  ["time", "time (UTC)"],
+  ["time", "time"],
   ["step", "step"],
 ];
 
@@ -25,12 +26,13 @@ export class ChartStack {
   #axis = "auto";
   #suitsTime = true;
   #redraw = () => this.#estimator && this.#draw();
+  #hint = element("span");
   #controls = element(
     "div.controls.chart-controls",
     {},
     element("label", {}, "Rows", select(SPANS, this.#span, (span) => this.#choose(Number(span), this.#axis))),
     element("label", {}, "Axis", select(AXES, "auto", (axis) => this.#choose(this.#span, axis))),
-    element("span.note", {}, "Drag across a chart to zoom."),
+    element("span.note", {}, this.#hint, element("span.for-mouse", {}, "Drag across a chart to zoom.")),
   );
   #empty = element("p.panel.nothing", {}, "No history to chart yet.");
   #panels = element("div.stack");
@@ -46,7 +48,7 @@ export class ChartStack {
       this.#suitsTime = true;
     }
     // Never back to time, or a borderline feed would flip the axis to and fro.
-    this.#suitsTime &&= suitsTimeAxis(columns.time);
+    this.#suitsTime &&= suitsTimeAxis(timesOf(columns));
     this.#estimator = estimator;
     this.#columns = columns;
     this.#draw();
@@ -72,11 +74,13 @@ export class ChartStack {
     const columns = newest(this.#columns, this.#span);
     const plots = columns.step.length ? kindOf(this.#estimator).charts(this.#estimator, columns) : [];
     const isTime = this.#axis === "time" || (this.#axis === "auto" && this.#suitsTime);
-    const x = isTime ? columns.time.map((time) => time.replace("Z", "").slice(0, 23)) : columns.step;
+    const x = isTime ? wallTimes(timesOf(columns), this.#estimator.config) : columns.step;
+    const zone = isTime && x.some((time) => time.includes("T")) ? zoneOf(this.#estimator.config) : "";
+    setText(this.#hint, zone ? `Times are in ${zone}. ` : "");
     this.#keep(plots.length);
     plots.forEach((plot, index) => {
       if (!this.#charts[index]) this.#panels.append((this.#charts[index] = new Chart()).element);
-      this.#charts[index].show({ ...plot, x, isTime });
+      this.#charts[index].show({ ...plot, x, isTime, zone });
     });
     setShown(this.#empty, plots.length === 0);
     setShown(this.#controls, plots.length > 0);

@@ -63,7 +63,7 @@ export class Chart {
     this.#resizing.observe(this.#canvas);
   }
 
-  /** `plot` is what a kind's `charts` describes, with `x` and `isTime`. */
+  /** `plot` is what a kind's `charts` describes, with `x`, `isTime`, and the `zone` of times that are not dates. */
   show(plot) {
     if (plot.isTime !== this.#plot?.isTime) this.#zoom = null;
     this.#plot = plot;

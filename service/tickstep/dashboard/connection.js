@@ -1,9 +1,10 @@
 // Polls for the page in view, and says so loudly when what is on screen is no longer live.
 
 import { byId, setAttribute, setShown, setText } from "./dom.js";
-import { clockTime, duration } from "./format.js";
-import { session } from "./session.js";
+import { duration } from "./format.js";
+import { learnRole, session } from "./session.js";
 import { Refused, Unreachable } from "./tickstep.js";
+import { clockTime } from "./times.js";
 
 const POLL_MS = 1000;
 const PAINT_MS = 500;
@@ -25,6 +26,7 @@ export class Connection {
     setInterval(() => this.paint(), PAINT_MS);
     // A hidden tab's timers are slowed, and a sleeping laptop's are stopped.
     document.addEventListener("visibilitychange", () => document.hidden || this.pollNow());
+    addEventListener("pollnow", () => this.pollNow());
   }
 
   /** A page has `poll(signal)`, which fetches, and `paint(now, connection)`, which shows ages and states. */
@@ -46,7 +48,7 @@ export class Connection {
   async #poll(signal) {
     let failure;
     try {
-      await this.#page.poll(signal);
+      await Promise.all([learnRole(signal), this.#page.poll(signal)]);
     } catch (error) {
       failure = error;
     }
@@ -66,6 +68,7 @@ export class Connection {
     const now = session.poller.now();
     const wasLocked = document.body.dataset.connection === "locked";
     setAttribute(document.body, "data-connection", state);
+    setAttribute(document.body, "data-role", session.role ?? "");
     setText(byId("connection"), LABELS[state]);
     setText(byId("clock"), state === "live" ? clockTime(now) : "");
     setShown(byId("forget-token"), session.token && state !== "locked");

@@ -22,6 +22,8 @@ export function svgElement(tag, attributes, ...children) {
   return made;
 }
 
+export const button = (label, onclick, classes = "") => element(`button${classes}`, { type: "button", onclick }, label);
+
 /** `choices` are `[value, label]`. */
 export function select(choices, chosen, onChoice) {
   const options = choices.map(([value, label]) => element("option", { value, selected: value === chosen }, label));
@@ -52,4 +54,15 @@ export function patch(parent, wanted) {
     else old.replaceWith(node);
   });
   while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
+}
+
+/** Make `parent` hold these very nodes in this order. One that has the focus is not moved, or it would lose it. */
+export function arrange(parent, wanted) {
+  const kept = new Set(wanted);
+  for (const node of [...parent.children]) if (!kept.has(node)) node.remove();
+  let next = parent.firstChild;
+  for (const node of wanted) {
+    if (node === next || (node.parentNode === parent && node.contains(document.activeElement))) next = node.nextSibling;
+    else parent.insertBefore(node, next);
+  }
 }

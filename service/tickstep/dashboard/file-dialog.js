@@ -5,7 +5,7 @@ import { feedTracker, readPrices } from "./file-import.js";
 import { count, counted } from "./format.js";
 import { pageOf } from "./labels.js";
 
-const dialog = byId("import");
+const dialog = byId("dialog");
 let importing = new AbortController();
 
 export function acceptFiles() {
@@ -33,7 +33,7 @@ export function acceptFiles() {
 
 function show(title, content, closing = "Cancel") {
   const close = element("button", { type: "button", onclick: () => dialog.close() }, closing);
-  dialog.replaceChildren(element("h1", { id: "import-title" }, title), ...content, element("div.controls", {}, close));
+  dialog.replaceChildren(element("h1", { id: "dialog-title" }, title), ...content, element("div.controls", {}, close));
   if (!dialog.open) dialog.showModal();
   dialog.querySelector("button").focus();
 }
@@ -92,3 +92,6 @@ async function importFiles([file, ...others]) {
     show(`Could not add ${file.name}`, [element("p.refusal", { role: "alert" }, explained(error))], "Close");
   }
 }
+
+export const takesPrices = () => false;
+export const choosePrices = () => {};

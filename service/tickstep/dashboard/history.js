@@ -20,29 +20,19 @@ export const newest = (columns, rows) => mapColumns(columns, (column) => column.
 
 /** `known` is the result of the call before, or null. */
 export async function extendedHistory(estimator, known, signal) {
-  const { name, config, generation } = estimator;
-  const old = known?.generation === generation ? known.columns : undefined;
+  const { name, config } = estimator;
+  // A change of config may rename or remove columns.
+  const version = `${estimator.generation} ${estimator.config_version}`;
+  const old = known?.version === version ? known.columns : undefined;
   const names = Object.keys(config.rebates ?? config.arms ?? {}).length || 1;
   const limit = Math.max(1, Math.min(config.history ?? MOST_ROWS, MOST_ROWS, Math.floor(MOST_VALUES / names)));
   const fresh = await session.poller.history(name, { after: old?.step.at(-1), limit, signal });
   const join = (column, before = []) => before.concat(column).slice(-limit);
-  return { generation, columns: mapColumns(fresh, join, old) };
+  return { version, columns: mapColumns(fresh, join, old) };
 }
 
 /** Data that were stamped in batches, or came out of order, would fold a time axis onto itself. */
 export function suitsTimeAxis(times) {
   const gaps = times.slice(1).map((time, index) => Date.parse(time) - Date.parse(times[index]));
   return gaps.every((gap) => gap >= 0) && gaps.filter((gap) => gap > 0).length >= 0.9 * gaps.length;
-}
-
-export async function downloadHistory(name) {
-  // A plain link could not carry the token.
-  const text = await session.client.historyCsv(name);
-  // Excel reads a file without this mark as its own legacy encoding.
-  const mark = /[^\0-\x7f]/.test(text) ? "\ufeff" : "";
-  const link = document.createElement("a");
-  link.href = URL.createObjectURL(new Blob([mark, text], { type: "text/csv" }));
-  link.download = `${name}.csv`;
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }

@@ -1,9 +1,11 @@
 // Wires the frame to the page that the address names.
 
 import { Connection } from "./connection.js";
+import { isDialogOpen } from "./dialog.js";
 import { byId } from "./dom.js";
 import { EstimatorPage } from "./estimator-page.js";
 import { acceptFiles } from "./file-dialog.js";
+import { openCreate } from "./manage/create.js";
 import { Overview } from "./overview.js";
 import { useToken } from "./session.js";
 
@@ -35,10 +37,11 @@ byId("login").addEventListener("submit", (event) => {
   logIn(byId("token").value);
 });
 byId("forget-token").addEventListener("click", () => logIn(""));
+byId("create").addEventListener("click", openCreate);
 
 addEventListener("keydown", (event) => {
   if (event.ctrlKey || event.metaKey || event.altKey || event.target.closest("input, select, dialog")) return;
-  if (event.key === "Escape" && page !== overview && !byId("import").open) location.hash = "#/";
+  if (event.key === "Escape" && page !== overview && !isDialogOpen()) location.hash = "#/";
   if (event.key === "/" && page === overview) {
     event.preventDefault();
     overview.focusFilter();

@@ -1,8 +1,9 @@
 // One estimator's line in the overview.
 
-import { element, patch, setAttribute, setText } from "./dom.js";
+import { alertCount, alertLine, isOverLimit } from "./alerts.js";
+import { element, patch, setAttribute, setShown, setText } from "./dom.js";
 import { NONE, count, duration } from "./format.js";
-import { ageSeconds, lagSeconds, showStatus, statusOf } from "./freshness.js";
+import { ageSeconds, showStatus, statusOf } from "./freshness.js";
 import { kindOf } from "./kinds/table.js";
 import { pageOf, trafficLight, warningsOf } from "./labels.js";
 import { sparkline } from "./trends.js";
@@ -26,33 +27,52 @@ const DELETED_SHOWN_MS = 60_000;
 export class Row {
   estimator;
   fate;
-  lag;
+  timing;
   status;
   zone;
   #deletedAt;
   #cells = Object.fromEntries(COLUMNS.map(([name]) => [name, element(`td.${name}`)]));
   #status = element("span.status");
+  #alerts = element("td.alerts", { hidden: true });
 
   constructor(name) {
     this.name = name;
     this.link = element("a", { href: pageOf(name), title: name }, name);
     this.#cells.name.append(this.link);
     this.#cells.feed.append(this.#status);
-    this.element = element("tr", {}, Object.values(this.#cells));
+    this.element = element("tr", {}, Object.values(this.#cells), this.#alerts);
   }
 
   get isLongGone() {
     return this.fate === "deleted" && performance.now() - this.#deletedAt > DELETED_SHOWN_MS;
   }
 
-  get needsAttention() {
-    const isFeedWell = ["live", "checking", "empty"].includes(this.status);
-    return !isFeedWell || ["yellow", "red"].includes(this.zone) || warningsOf(this.estimator).length > 0;
+  get alerts() {
+    return this.fate ? 0 : alertCount(this.estimator);
+  }
+
+  /** The higher, the sooner someone should look. 0 is for nothing wrong. */
+  get trouble() {
+    if (this.fate) return this.fate === "unreadable" ? 7 : 1;
+    const signs = [
+      warningsOf(this.estimator).length > 0,
+      this.zone === "yellow",
+      !["live", "checking", "empty"].includes(this.status),
+      this.alerts > 0,
+      this.zone === "red",
+      isOverLimit(this.estimator),
+    ];
+    return signs.lastIndexOf(true) + 1;
+  }
+
+  get limitUsed() {
+    return this.estimator?.estimate?.limit_used ?? 0;
   }
 
   matches(words) {
     const { about, zone } = this.#cells;
     const parts = [this.name, this.estimator?.kind, about.textContent, zone.textContent, this.#status.textContent];
+    if (this.alerts) parts.push("alerts", this.#alerts.querySelector("strong").textContent);
     const text = parts.join(" ").toLowerCase();
     return words.every((word) => text.includes(word));
   }
@@ -72,12 +92,14 @@ export class Row {
     this.#cells.caption.classList.toggle("warned", warningsOf(estimator).length > 0);
     setText(this.#cells.step, count(estimator.step));
     patch(this.#cells.zone, this.zone ? [trafficLight(this.zone)] : []);
+    patch(this.#alerts, this.alerts ? [alertLine(estimator)] : []);
+    setShown(this.#alerts, this.alerts);
   }
 
   /** `columns` were fetched after `estimator`. */
-  showTrend(estimator, columns) {
+  showTrend(estimator, columns, timing) {
     if (this.fate || estimator.generation !== this.estimator.generation) return;
-    this.lag = lagSeconds(estimator, columns);
+    this.timing = timing;
     patch(this.#cells.trend, [sparkline(kindOf(estimator).trend(this.estimator, columns))]);
   }
 
@@ -109,6 +131,7 @@ export class Row {
   #clear() {
     for (const column of ["value", "caption", "trend", "zone", "step"]) this.#write(column, "");
     this.zone = undefined;
-    this.lag = undefined;
+    this.timing = undefined;
+    setShown(this.#alerts, false);
   }
 }

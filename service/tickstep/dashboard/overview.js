@@ -1,6 +1,6 @@
 // The table of all estimators.
 
-import { element, patch, select, setShown } from "./dom.js";
+import { arrange, element, patch, select, setShown } from "./dom.js";
 import { count, counted } from "./format.js";
 import { staleAfterControl } from "./freshness.js";
 import { labelSimulated } from "./labels.js";
@@ -14,11 +14,24 @@ const SHOWN = [
   ["attention", "needing attention"],
 ];
 
+const byName = (one, other) => (one.name < other.name ? -1 : 1);
+// In whole tenths of the limit, or rows would change places with every tick.
+const tenthsUsed = (row) => Math.floor(10 * row.limitUsed);
+const ORDERS = {
+  name: byName,
+  worst: (one, other) => other.trouble - one.trouble || tenthsUsed(other) - tenthsUsed(one) || byName(one, other),
+};
+const ORDER_NAMES = [
+  ["name", "by name"],
+  ["worst", "worst first"],
+];
+
 export class Overview {
   #rows = new Map();
   #trends = new Trends();
   #lastPaint = [];
   #shown = "all";
+  #order = "name";
   #filter = element("input", {
     type: "search",
     placeholder: "Filter by name, kind or state  ( / )",
@@ -40,6 +53,7 @@ export class Overview {
       this.#summary,
       this.#filter,
       element("label", {}, "Show", select(SHOWN, "all", (shown) => this.#show(shown))),
+      element("label", {}, "Order", select(ORDER_NAMES, "name", (order) => this.#sort(order))),
       staleAfterControl(),
     ),
     element(
@@ -65,7 +79,6 @@ export class Overview {
     for (const estimator of estimators) this.#rowOf(estimator.name).show(estimator);
     for (const [name, detail] of unreadable) this.#rowOf(name).showUnreadable(detail);
     for (const [name, row] of this.#rows) if (!listed.has(name)) row.showDeleted();
-    this.#placeNewRows();
     if (this.#rows.size === 0) patch(this.#welcome, [welcome()]);
     this.#trends.afterPoll();
   }
@@ -73,24 +86,27 @@ export class Overview {
   paint(now, connection) {
     this.#lastPaint = [now, connection];
     const words = this.#filter.value.toLowerCase().split(/\s+/);
-    const tally = { all: 0, shown: 0, stale: 0, old: 0, red: 0, unreadable: 0 };
+    const tally = { all: 0, shown: 0, alerts: 0, stale: 0, old: 0, red: 0, unreadable: 0 };
     for (const [name, row] of this.#rows) {
       if (row.isLongGone) {
         this.#remove(name, row);
         continue;
       }
       row.paint(now, connection);
-      const isShown = row.matches(words) && (this.#shown === "all" || row.needsAttention);
+      const isShown = row.matches(words) && (this.#shown === "all" || row.trouble > 0);
       setShown(row.element, isShown);
       tally.shown += isShown;
       tally.all += row.status !== "deleted";
+      tally.alerts += row.alerts;
       tally.stale += row.status === "stale";
       tally.old += row.status === "behind";
       tally.unreadable += row.status === "unreadable";
       tally.red += row.zone === "red" && !row.fate;
     }
+    this.#placeRows();
     const alarms = ["stale", "old", "red", "unreadable"].filter((what) => tally[what]);
-    const alarm = alarms.map((what) => `${count(tally[what])} ${what}`).join(" · ");
+    const alerts = tally.alerts ? [counted(tally.alerts, "alert")] : [];
+    const alarm = [...alerts, ...alarms.map((what) => `${count(tally[what])} ${what}`)].join(" · ");
     const total = `${tally.shown < tally.all ? `${count(tally.shown)} of ` : ""}${counted(tally.all, "estimator")}`;
     patch(this.#summary, [new Text(alarm ? `${total} · ` : total), element("strong", {}, alarm)]);
     setShown(this.#noMatch, tally.shown === 0);
@@ -116,6 +132,11 @@ export class Overview {
     this.paint(...this.#lastPaint);
   }
 
+  #sort(order) {
+    this.#order = order;
+    this.paint(...this.#lastPaint);
+  }
+
   #rowOf(name) {
     if (!this.#rows.has(name)) {
       this.#rows.set(name, new Row(name));
@@ -130,15 +151,8 @@ export class Overview {
     row.element.remove();
   }
 
-  /** Rows already there are never moved, since moving one takes the focus from it. */
-  #placeNewRows() {
-    if (this.#body.childElementCount === this.#rows.size) return;
-    let next = null;
-    for (const name of [...this.#rows.keys()].sort().reverse()) {
-      const row = this.#rows.get(name).element;
-      if (!row.parentNode) this.#body.insertBefore(row, next);
-      next = row;
-    }
+  #placeRows() {
+    arrange(this.#body, [...this.#rows.values()].sort(ORDERS[this.#order]).map((row) => row.element));
   }
 
   #links() {

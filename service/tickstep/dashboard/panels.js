@@ -3,12 +3,24 @@
 import { element, svgElement } from "./dom.js";
 import { lineStyle } from "./palette.js";
 
-export function figure({ label, value, note }) {
-  return element("div", {}, element("dt", {}, label), element("dd", {}, value), element("dd.note", {}, note));
+/** `meter` is the part of something that is used. */
+export function figure({ label, value, unit, meter, note }) {
+  return element(
+    "div",
+    {},
+    element("dt", {}, label),
+    element("dd", { class: meter > 1 && "over" }, value, unit && element("bdi.unit", {}, ` ${unit}`)),
+    element("dd.note", {}, meter !== undefined && meterOf(meter), note),
+  );
 }
 
-/** A row is a list of cells, the first of which names it. */
-export function tablePanel({ title, head, rows, note }) {
+function meterOf(used) {
+  const width = `width: ${(100 * Math.min(Math.max(used, 0), 1)).toFixed(1)}%`;
+  return element(used > 1 ? "span.meter.over" : "span.meter", {}, element("span", { style: width }));
+}
+
+/** A row is a list of cells, the first of which names it. `lead` is paragraphs that come before the table. */
+export function tablePanel({ title, lead = [], head, rows, note }) {
   const line = ([name, ...cells]) =>
     element("tr", {}, element("th", { scope: "row" }, name), cells.map((cell) => element("td", {}, cell)));
   const table = element(
@@ -21,6 +33,7 @@ export function tablePanel({ title, head, rows, note }) {
     "section.panel",
     {},
     element("h2", {}, title),
+    lead.map((paragraph) => element("p.lead", {}, paragraph)),
     element("div.scrolling", {}, table),
     note && element("p.note", {}, note),
   );
@@ -28,9 +41,10 @@ export function tablePanel({ title, head, rows, note }) {
 
 export function configPanel(config) {
   const shown = (value) => element("code", {}, spelled(value));
-  const given = Object.entries(config).filter(([, value]) => value !== null);
+  // A config's positions are those that the book started with, and would pass for those that it holds.
+  const given = Object.entries(config).filter(([field, value]) => value !== null && field !== "positions");
   const rows = given.map(([field, value]) => [field, shown(value)]);
-  const panel = tablePanel({ title: "Config, as created", rows });
+  const panel = tablePanel({ title: "Config", rows });
   panel.classList.add("config");
   return panel;
 }

@@ -12,12 +12,13 @@ const FORMATS = {
 };
 
 /** `zoom` is a range of x, or null. */
-export function plotlyFigure({ x, isTime, series, band, unit = "number" }, zoom) {
+export function plotlyFigure({ x, isTime, zone, series, band, unit = "number" }, zoom) {
   const styles = getComputedStyle(document.documentElement);
   const css = (variable) => styles.getPropertyValue(variable).trim();
   const axis = { gridcolor: css("--grid"), zerolinecolor: css("--border"), automargin: true };
   const first = x.reduce((least, value) => (value < least ? value : least));
   const last = x.reduce((most, value) => (value > most ? value : most));
+  const hoverformat = zone ? `%Y-%m-%d %H:%M:%S ${zone}` : "%Y-%m-%d";
   const layout = {
     margin: { l: 64, r: 14, t: 8, b: 28 },
     paper_bgcolor: "rgba(0,0,0,0)",
@@ -30,7 +31,7 @@ export function plotlyFigure({ x, isTime, series, band, unit = "number" }, zoom)
     hoverlabel: { bgcolor: css("--panel"), bordercolor: css("--border"), font: { color: css("--text") }, namelength: -1 },
     xaxis: {
       ...axis,
-      ...(isTime ? { type: "date", hoverformat: "%Y-%m-%d %H:%M:%S UTC" } : { type: "linear", tickformat: ",~f" }),
+      ...(isTime ? { type: "date", hoverformat } : { type: "linear", tickformat: ",~f" }),
       ...(zoom ? { range: [...zoom], autorange: false } : { autorange: true }),
       // plotly would leave room around markers, and the charts of one page would not line up.
       autorangeoptions: first < last && !zoom ? { clipmin: first, clipmax: last } : {},

@@ -10,10 +10,11 @@ const RETRY_SECONDS = 20;
 export const serviceUrl = new URL(".", location.href).href.replace(/\/$/, "");
 
 /** `poller` fails at once, since a failure is news to show. `client` retries. */
-export const session = { token: "", poller: null, client: null };
+export const session = { token: "", role: null, poller: null, client: null };
 
 export function useToken(token) {
   session.token = token;
+  session.role = null;
   session.poller = new Client(serviceUrl, { token, timeoutSeconds: POLL_TIMEOUT_SECONDS, retrySeconds: 0 });
   session.client = new Client(serviceUrl, { token, retrySeconds: RETRY_SECONDS });
   try {
@@ -23,6 +24,17 @@ export function useToken(token) {
     // Storage may be forbidden. The token then lasts as long as the page.
   }
 }
+
+/** "reader", "writer" or "admin". The style sheet hides `.for-writer` and `.for-admin` from lesser roles. */
+export async function learnRole(signal) {
+  if (session.role) return;
+  const role = await session.poller.role({ signal });
+  signal.throwIfAborted();
+  session.role = role;
+}
+
+/** After a change that this page made. */
+export const pollNow = () => dispatchEvent(new Event("pollnow"));
 
 function storedToken() {
   try {

@@ -2,6 +2,7 @@
 // The others are asked now and then for their newest row, whose time says whether their data is old.
 
 import { svgElement } from "./dom.js";
+import { checkedTiming } from "./freshness.js";
 import { session } from "./session.js";
 
 const POINTS = 120;
@@ -62,7 +63,7 @@ export class Trends {
       const asked = this.#asked.get(row);
       if (!asked || asked.points < points) return true;
       if (asked.estimator === row.estimator) return false;
-      return now - asked.at > (row.lag === undefined ? REFRESH_MS : refreshMs);
+      return now - asked.at > (row.timing ? refreshMs : REFRESH_MS);
     };
     const askedAt = (row) => this.#asked.get(row)?.at ?? 0;
     return rows.filter(isDue).sort((one, other) => askedAt(one) - askedAt(other));
@@ -74,12 +75,13 @@ export class Trends {
     this.#inFlight += 1;
     // The list's own poll reports failures.
     const columns = await session.poller.history(row.name, { limit: points }).catch(() => null);
+    const timing = columns && (await checkedTiming(asked.estimator, columns).catch(() => null));
     this.#inFlight -= 1;
-    if (!columns) {
+    if (!timing) {
       asked.estimator = null;
       return;
     }
-    if (this.#asked.get(row) === asked) row.showTrend(asked.estimator, columns);
+    if (this.#asked.get(row) === asked) row.showTrend(asked.estimator, columns, timing);
     this.#refresh();
   }
 }

@@ -28,7 +28,7 @@ export const total = (values) => values.reduce((sum, value) => sum + value, 0);
 /** Of up to `width` values, ending at each. The first few would be mostly noise, and are null. */
 export function runningMeans(values, width) {
   return values.map((_, row) => {
-    const window = values.slice(Math.max(0, row + 1 - width), row + 1);
+    const window = values.slice(Math.max(0, row + 1 - width), row + 1).filter((value) => value !== null);
     return window.length < Math.min(width, values.length / 4) ? null : total(window) / window.length;
   });
 }

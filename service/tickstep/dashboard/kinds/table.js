@@ -3,9 +3,9 @@
 //   describe(estimator)          one line on its config
 //   headline(estimator)          {value, caption}, for the overview
 //   zone?(estimator)             its traffic light
-//   figures(estimator)           [{label, value, note?}]
+//   figures(estimator)           [{label, value, unit?, meter?, note?}]
 //   waiting?(estimator)          why there is no estimate yet
-//   tables?(estimator, columns)  [{title, head?, rows, note?}]
+//   tables?(estimator, columns)  [{title, lead?, head?, rows, note?}]
 //   trend(estimator, columns)    numbers
 //   charts(estimator, columns)   [{title, unit?, series: [{name, values, place | mark}], band?, note?}]
 //
