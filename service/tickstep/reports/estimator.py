@@ -172,7 +172,8 @@ def _positions(config: Json, explanation: Json, words: Wording) -> Markup:
     head = ("Symbol", "Quantity", "Price", *map(words.headed, ("Value", "CVaR", "VaR")), "Share", "")
     note = (
         f"{counted(len(held), 'position', 'positions')}, with a gross value of "
-        f"{words.in_currency(amount(gross, gross))}. Contributions sum to the book's, and a hedge's are negative."
+        f"{words.in_currency(amount(gross, gross))}. Contributions sum to the book's, "
+        "and a hedge's are negative."
     )
     return element(
         "div.positions", _section("Positions and contributions", element("p.note", note), table(head, rows))
