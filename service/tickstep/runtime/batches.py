@@ -11,10 +11,13 @@ from pydantic import ValidationError
 from tickstep.limits import Limits
 from tickstep.problems import BadDatum, Invalid, quoted
 from tickstep.runtime.fields import DatumField, fields_of
-from tickstep.runtime.former_names import FormerNames
-from tickstep.runtime.kind import REMOVED, STAMPED, Batch, Datum, Floats
+from tickstep.runtime.former_names import FormerNames, labels_of
+from tickstep.runtime.kind import STAMPED, Batch, Datum, Floats
 from tickstep.runtime.times import read_times
 from tickstep.validation import check_sizes, explain, listed, path
+
+NO_ANSWER = -np.inf
+"""In a number per name, a null that the form allows. A name that is left out is NaN."""
 
 _PLAIN_NUMBERS = {float, int}
 _NUMBERS_AND_NULLS = {float, int, type(None)}
@@ -82,14 +85,11 @@ class Reader:
         self._open_fields = open_fields
         self._fields = _fields_of_all(tuple(forms))
         self._indexes = {
-            field: {name: i for i, name in enumerate(every)}
+            field: labels_of(every, former or {})
             for field, every in names.items()
             if field not in open_fields
         }
-        for indexes in self._indexes.values() if former else ():
-            indexes |= {
-                name: REMOVED if later is None else indexes[later] for name, later in (former or {}).items()
-            }
+        self._former = former or {}
         self._names = names
         self._form_by_keys: dict[frozenset[str], type[Datum]] = {}
 
@@ -150,22 +150,24 @@ class Reader:
                 columns[name] = np.array(values, float)
             elif field.shape == "list":
                 columns[name] = self._within_size(name, _lists(values, field)[0])
+            elif field.shape == "number":
+                columns[name] = self._within_size(name, np.array(values, float))
             else:
-                numbers = np.array(values, float) if field.shape == "number" else self._spread(name, values)
-                columns[name] = self._within_size(name, numbers)
+                columns[name] = self._spread(name, values)
         return columns, given
 
-    def _spread(self, name: str, values: list[dict[str, float] | None]) -> Floats:
+    def _spread(self, name: str, values: list[dict[str, float | None] | None]) -> Floats:
         indexes = self._indexes[name]
         numbers = self._absent(name, len(values))
         for row, per_name in enumerate(values):
+            if self._former:
+                self._check_named_once(name, per_name or (), row)
             for key, number in (per_name or {}).items():
                 if key not in indexes:
                     self._refuse_name(name, key, row)
-                if indexes[key] != REMOVED:
-                    self._check_named_once(name, per_name or {}, key, row)
-                    numbers[row, indexes[key]] = number
-        return numbers
+                if indexes[key] >= 0:
+                    numbers[row, indexes[key]] = NO_ANSWER if number is None else number
+        return self._within_size(name, numbers)
 
     def _read_columns(self, given: Mapping[str, Any], count: int) -> dict[str, NDArray[Any]]:
         form = self._form_for(given)
@@ -207,13 +209,16 @@ class Reader:
                 raise Invalid(f"{name}: expected an object with a list per name, got a list")
             else:
                 numbers, suspects = self._absent(name, count), []
+                self._check_named_once(name, given[name], 0)
                 for key, column in given[name].items():
                     if key not in self._indexes[name]:
                         self._refuse_name(name, key, 0)
                     values, more = _numbers(column, field._replace(may_be_null=False))
                     suspects += more
-                    if self._indexes[name][key] != REMOVED:
-                        self._check_named_once(name, given[name], key, 0)
+                    for row in more:
+                        if column[row] is None:
+                            values[row] = NO_ANSWER  # unless pydantic refuses it
+                    if self._indexes[name][key] >= 0:
                         numbers[:, self._indexes[name][key]] = values
             for row in sorted(suspects):
                 validate(row)
@@ -236,11 +241,12 @@ class Reader:
         except KeyError as error:
             self._refuse_name(name, error.args[0], texts.index(error.args[0]))
 
-    def _check_named_once(self, field: str, given: Mapping[str, Any], key: str, row: int) -> None:
-        if (current := self._names[field][self._indexes[field][key]]) != key and current in given:
-            raise BadDatum(
-                row, f"{field}: {quoted(key)} was renamed to {quoted(current)}, so give only one of them"
-            )
+    def _check_named_once(self, field: str, given: Iterable[str], row: int) -> None:
+        seen: dict[str, str] = {}
+        for key in given:
+            if (other := seen.setdefault(self._former.get(key) or key, key)) != key:
+                both = f"{quoted(other)} and {quoted(key)}"
+                raise BadDatum(row, f"{field}: since a rename, {both} are the same, so give only one of them")
 
     def _refuse_name(self, field: str, name: str, row: int) -> NoReturn:
         known = listed(self._names[field])
@@ -252,7 +258,7 @@ class Reader:
         if numbers.size == 1 and not abs(numbers.item()) > largest:
             return numbers
         too_large = np.abs(numbers) > largest
-        if too_large.any():
+        if too_large.any() and (too_large := too_large & (numbers != NO_ANSWER)).any():
             at = np.argwhere(too_large)[0]
             keys = list(self._names.get(name, range(self._fields[name].length)))
             place = path([name, *(keys[i] for i in at[1:])])

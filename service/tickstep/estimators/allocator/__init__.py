@@ -1,6 +1,6 @@
 """The split of an order across dark pools that earns the most rebate, learnt from fills alone."""
 
-from tickstep.estimators.allocator.config import AllocatorConfig
+from tickstep.estimators.allocator.config import AllocatorConfig, check_change, renamed
 from tickstep.estimators.allocator.estimator import build
 from tickstep.estimators.allocator.messages import (
     AllocatorDecision,
@@ -27,13 +27,23 @@ KIND = Kind(
             {"kind": "allocator", "rebates": _REBATES, "lot": 100},
             [_LIVE, _REPLAYED],
             {"volume": 1250, "exclude": ["A"]},
+            patch={"rebates": {"A": None, "D": 0.05}, "sizes": {"C": {"min": 500}}},
         ),
         Example(
-            {"kind": "allocator", "rebates": _REBATES, "method": "paper", "schedule": {"gain": 0.01}},
+            {
+                "kind": "allocator",
+                "rebates": _REBATES,
+                "method": "paper",
+                "schedule": {"gain": 0.01},
+                "sizes": {"C": {"min": 500, "max": 5000}},
+            },
             [_LIVE, _REPLAYED],
             {"volume": 1000},
         ),
     ),
     question=AllocatorQuestion,
     decision=AllocatorDecision,
+    changeable=("rebates", "lot", "min_share", "sizes"),
+    renamed=renamed,
+    check_change=check_change,
 )

@@ -13,11 +13,14 @@ import numpy as np
 
 from tickstep.approximation.compiling import inlined, kernel
 from tickstep.estimators.allocator.arguments import Orders, PlainOrders, Rules
+from tickstep.estimators.allocator.curves import CURVE, HALVINGS, LOGIT_RANGE
 from tickstep.estimators.allocator.depth import DEPTH, Fill, carry_over, depth_prior, learn_depth, log_median
 from tickstep.estimators.allocator.ledger import Records, book, fill, is_full, read_live, trace_parts
 from tickstep.estimators.allocator.order_sizes import learn_size, relative_size
+from tickstep.estimators.allocator.pool_sizes import fits, resplit
 from tickstep.estimators.allocator.presence import PRESENCE, chance_present, learn_presence, presence_prior
 from tickstep.estimators.allocator.quantities import Flags, normalise, split
+from tickstep.runtime.batches import NO_ANSWER
 from tickstep.runtime.kind import Floats
 
 BELIEFS = np.dtype([("presence", PRESENCE), ("depth", DEPTH)])
@@ -33,10 +36,9 @@ PROBE_BUDGET = 0.02
 # It is no round number, since a fill right on it would fall either side depending on the units.
 _DUST = math.exp(-7)
 
-# λ over the best pool's first unit is sought within ± this logit, in so many halvings. Each costs a log and
-# an exp per pool; these leave λ within about 1%, and interpolation does the rest.
-_LOGIT_RANGE = 16.0
-_HALVINGS = 11
+# A pool with a minimum saves up for a probe of that size at this share of an order, over (1 + its answers)²,
+# while that is more than its usual probe. More tries a new pool sooner, and wastes more on a poor one.
+_CURIOSITY = 4.0
 
 
 def prior(pool_count: int) -> Records:
@@ -79,9 +81,9 @@ def best_shares(
     # `plenty` holds the shares at the highest λ found to hand out the whole order, `scarce` at the lowest
     # found not to.
     probe = max(PROBE_BUDGET / count, min_share)
-    logit, reach = 0.0, _LOGIT_RANGE
+    logit, reach = 0.0, LOGIT_RANGE
     plenty_total = scarce_total = 0.0
-    for _ in range(_HALVINGS):
+    for _ in range(HALVINGS):
         marginal = best_worth / (1 + math.exp(-logit))
         total = 0.0
         for pool in range(count):
@@ -105,6 +107,36 @@ def best_shares(
     normalise(shares, is_open, min_share)
 
 
+@inlined
+def route(
+    pools: Records,
+    sizes: Records,
+    pool_totals: Records,
+    rules: Rules,
+    is_open: Flags,
+    volume: float,
+    room: tuple[Floats, Floats],
+    sent: Floats,
+) -> float:
+    """Split an order into `sent`, and return what is unplaced. `room` is written over."""
+    rebates, _, lot, min_share, pool_sizes = rules
+    shares, worths = room
+    probe = PROBE_BUDGET / len(pools)
+    best_shares(pools, sizes, rebates, is_open, volume, min_share, shares, worths)
+    split(shares, worths, is_open, pool_totals, probe, volume, lot, min_share, sent)
+    if len(pool_sizes) == 0 or fits(sent, pool_sizes):
+        return 0.0
+    best_shares(pools, sizes, rebates, is_open, volume, min_share, shares, worths)
+    curves, size = np.empty(len(pools), CURVE), relative_size(sizes[0], volume)
+    for index in range(len(pools)):
+        pool, curve = pools[index], curves[index]
+        curve.share, curve.worth, curve.width = shares[index], worths[index], pool.depth.width
+        curve.log_median = log_median(pool.depth, size, sizes[0].recent)
+        pace = max(probe, _CURIOSITY / (1.0 + pool.presence.count) ** 2)
+        curve.is_owed = (pool_totals[index].idle + 1) * pace * volume >= pool_sizes[0, index] > sent[index]
+    return resplit(curves, is_open, pool_totals, rules, probe, volume, sent)
+
+
 @kernel
 def advance(
     pools: Records,
@@ -115,10 +147,9 @@ def advance(
     columns: PlainOrders,
     trace: Floats,
 ) -> None:
-    rebates, all_open, lot, min_share = rules
+    rebates, all_open, _, min_share, _ = rules
     orders = Orders(*columns)
     order_shares, worths, filled = np.empty(len(pools)), np.empty(len(pools)), np.empty(len(pools))
-    probe = PROBE_BUDGET / len(pools)
     for row in range(len(orders.volumes)):
         shares, sent = trace_parts(trace[row])
         best_shares(pools, sizes, rebates, all_open, TYPICAL, min_share, shares, worths)
@@ -126,8 +157,8 @@ def advance(
         if math.isnan(volume):
             volume = read_live(orders.sent[row], orders.filled[row], sent, filled)
         else:
-            best_shares(pools, sizes, rebates, all_open, volume, min_share, order_shares, worths)
-            split(order_shares, worths, all_open, pool_totals, probe, volume, lot, min_share, sent)
+            # Live feedback does not say what was unplaced, and a replay learns the same.
+            volume -= route(pools, sizes, pool_totals, rules, all_open, volume, (order_shares, worths), sent)
             fill(sent, orders.available[row], filled)
         if volume > 0:
             _learn(pools, sizes, pool_totals, volume, sent, filled)
@@ -144,7 +175,7 @@ def _learn(
     for index in range(len(pools)):
         pool, elapsed = pools[index], pool_totals[index].idle + 1.0
         was_present = filled[index] > _DUST * sent[index]
-        if sent[index] > 0:
+        if sent[index] > 0 and filled[index] != NO_ANSWER:
             learn_presence(pool.presence, was_present, elapsed)
         if was_present:
             log_sent, log_filled = math.log(sent[index]) - log_volume, math.log(filled[index]) - log_volume

@@ -8,8 +8,9 @@ from typing import NamedTuple
 from tickstep.estimators.allocator.quantities import Flags
 from tickstep.runtime.kind import Floats
 
-# The rebates, every pool marked as open, the lot and the least share.
-Rules = tuple[Floats, Flags, float, float]
+# The rebates, every pool marked as open, the lot, the least share, and each pool's min and max as rows
+# [2, pools], or no rows if none has any.
+Rules = tuple[Floats, Flags, float, float, Floats]
 
 
 class Orders(NamedTuple):

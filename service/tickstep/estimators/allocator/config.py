@@ -1,16 +1,32 @@
 """An allocator's config: its pools, and how orders are split among them."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from tickstep.approximation.schedules import Schedule
 from tickstep.estimators.allocator.messages import NonNegative
+from tickstep.estimators.allocator.quantities import snapped
 from tickstep.problems import quoted
+from tickstep.runtime.former_names import renamed_names, shares_among, with_renamed_keys
+from tickstep.runtime.kind import Model
 from tickstep.runtime.paper_defaults import ConfigWithPaper
 
 _START_SUM_TOLERANCE = 1e-6
+
+
+class PoolSize(Model):
+    """A pool is sent nothing, or a quantity within these."""
+
+    min: NonNegative | None = Field(None, description="In units of volume. 0 if missing.", examples=[500])
+    max: NonNegative | None = Field(
+        None, description="In units of volume. No limit if missing.", examples=[5000]
+    )
+
+    def ends(self) -> tuple[float, float]:
+        return self.min or 0.0, math.inf if self.max is None else self.max
 
 
 class AllocatorConfig(ConfigWithPaper):
@@ -45,6 +61,11 @@ class AllocatorConfig(ConfigWithPaper):
         "At most 1 / the number of pools.",
         examples=[0.05],
     )
+    sizes: dict[str, PoolSize] | None = Field(
+        None,
+        description="A pool that is named here is sent nothing, or from its `min` to its `max`.",
+        examples=[{"A": {"min": 500}, "C": {"min": 100, "max": 5000}}],
+    )
     schedule: Schedule | None = Field(
         None,
         description="`paper` only: the steps γₙ, in share per unit of volume × rebate. 1/n by default.",
@@ -69,6 +90,8 @@ class AllocatorConfig(ConfigWithPaper):
                 f"min_share is {quoted(self.min_share)}, but {len(self.rebates)} pools "
                 f"can each have at most {quoted(1 / len(self.rebates))}"
             )
+        for pool, size in (self.sizes or {}).items():
+            self._check_size(pool, *size.ends())
         if self.start is not None:
             if unknown := self.start.keys() - self.rebates.keys():
                 raise ValueError(f"start names {quoted(min(unknown))}, which is not a pool in rebates")
@@ -78,3 +101,35 @@ class AllocatorConfig(ConfigWithPaper):
             if not math.isclose(total, 1, rel_tol=_START_SUM_TOLERANCE):
                 raise ValueError(f"start sums to {quoted(total)}, expected 1")
         return self
+
+    def _check_size(self, pool: str, least: float, most: float) -> None:
+        if pool not in self.rebates:
+            raise ValueError(f"sizes names {quoted(pool)}, which is not a pool in rebates")
+        place = f"sizes[{quoted(pool)}]"
+        if least > most:
+            raise ValueError(f"{place} has a min of {quoted(least)}, above its max of {quoted(most)}")
+        if (
+            self.lot
+            and 0 < most / self.lot < 2**53
+            and max(snapped(least / self.lot), 1) > math.floor(snapped(most / self.lot))
+        ):
+            raise ValueError(
+                f"{place} runs from {quoted(least)} to {quoted(most)}, which holds no multiple of the lot, "
+                f"{quoted(self.lot)}"
+            )
+
+
+def renamed(config: dict[str, Any], renames: Mapping[str, str]) -> dict[str, Any]:
+    renamed_names(list(config["rebates"]), renames, "pool")
+    by_pool = config.keys() & {"rebates", "sizes", "start"}
+    return config | {field: with_renamed_keys(config[field], renames) for field in by_pool}
+
+
+def check_change(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """A pool that is removed takes its `sizes` with it, and `start` follows the pools."""
+    pools, sizes = new.get("rebates"), new.get("sizes", {})
+    if not (pools and isinstance(pools, dict) and isinstance(sizes, dict)):
+        return new  # for validation to refuse
+    removed = old["rebates"].keys() - pools.keys()
+    new = new | {"sizes": {pool: size for pool, size in sizes.items() if pool not in removed} or None}
+    return new | {"start": shares_among(list(pools), old["start"])} if "start" in old else new

@@ -1,17 +1,24 @@
 """An allocator's config, ready to run: it passes names and columns to the kernels of its method."""
 
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 
 from tickstep.estimators.allocator import adaptive, depth, ledger, order_sizes, paper, presence
 from tickstep.estimators.allocator.arguments import PlainOrders
-from tickstep.estimators.allocator.config import AllocatorConfig
+from tickstep.estimators.allocator.config import AllocatorConfig, PoolSize
 from tickstep.estimators.allocator.messages import AllocatorQuestion, LiveOrder, ReplayedOrder
-from tickstep.estimators.allocator.quantities import NO_LOT, Flags, split
+from tickstep.estimators.allocator.quantities import NO_LOT, Flags
 from tickstep.problems import BadDatum, Invalid, quoted
+from tickstep.runtime.former_names import places_before, shares_among, with_renamed_keys
 from tickstep.runtime.kind import Batch, Estimator, Floats, State, Steps, TraceColumn
+
+_BY_POOL = ("pool_totals", "beliefs", "iterate")
+# The paper's schedule goes back to this order when the rebates change. Earlier steps would throw away what
+# was learnt, and later ones are too small to follow the change.
+_ORDER_ON_CHANGE = 20
 
 
 class Allocator(Estimator):
@@ -19,7 +26,7 @@ class Allocator(Estimator):
 
     forms = (LiveOrder, ReplayedOrder)
 
-    def __init__(self, config: AllocatorConfig, probe_budget: float) -> None:
+    def __init__(self, config: AllocatorConfig) -> None:
         self.pools = tuple(sorted(config.rebates))
         self.names = dict.fromkeys(("sent", "filled", "available"), self.pools)
         self.trace = (
@@ -28,12 +35,17 @@ class Allocator(Estimator):
             TraceColumn("sent", self.pools),
         )
         self._indexes = {pool: index for index, pool in enumerate(self.pools)}
+        self.rebates = config.rebates
         self._rebates = np.array([config.rebates[pool] for pool in self.pools], np.float64)
         self._all_open = np.ones(len(self.pools), np.bool_)
-        self._lot = NO_LOT if config.lot is None else float(config.lot)
         self._min_share = float(config.min_share)
-        self._rules = (self._rebates, self._all_open, self._lot, self._min_share)
-        self._probe = probe_budget / len(self.pools)
+        sizes = np.empty((0, len(self.pools)))
+        if config.sizes:
+            sizes = np.array(
+                [config.sizes.get(pool, PoolSize()).ends() for pool in self.pools], float
+            ).T.copy()
+        lot = NO_LOT if config.lot is None else float(config.lot)
+        self._rules = (self._rebates, self._all_open, lot, self._min_share, sizes)
 
     def start(self) -> State:
         return {
@@ -51,7 +63,7 @@ class Allocator(Estimator):
 
     def estimate(self, state: State) -> dict[str, Any]:
         shares, worths = np.empty(len(self.pools)), np.empty(len(self.pools))
-        self._shares(state, self._all_open, adaptive.TYPICAL, shares, worths)
+        self._typical_shares(state, shares, worths)
         totals = list(zip(self.pools, state["pool_totals"].tolist(), strict=True))
         return {
             "shares": dict(zip(self.pools, shares.tolist(), strict=True)),
@@ -64,10 +76,17 @@ class Allocator(Estimator):
         is_open = self._open_pools(question.exclude or [])
         volume = question.volume + 0.0  # makes 0.0 of -0.0
         shares, worths, sent = np.empty((3, len(self.pools)))
-        self._shares(state, is_open, volume, shares, worths)
-        pool_totals = state["pool_totals"]
-        split(shares, worths, is_open, pool_totals, self._probe, volume, self._lot, self._min_share, sent)
-        return {"sent": dict(zip(self.pools, sent.tolist(), strict=True))}
+        unplaced = self._route(state, is_open, volume, (shares, worths), sent)
+        return {"sent": dict(zip(self.pools, sent.tolist(), strict=True)), "unplaced": unplaced}
+
+    def inherit(self, state: State, old: Self, old_state: State, renames: Mapping[str, str]) -> None:
+        places = places_before(old.pools, self.pools, renames)
+        stays = places >= 0
+        for part in state:
+            if part in _BY_POOL:
+                state[part][stays] = old_state[part][places[stays]]
+            else:
+                state[part][...] = old_state[part]
 
     def check_state(self, state: State) -> None:
         if state["totals"]["orders"].min() < 0 or state["pool_totals"]["idle"].min() < 0:
@@ -96,15 +115,15 @@ class Allocator(Estimator):
     def _advance(self, state: State, orders: PlainOrders, trace: Floats) -> None: ...
 
     @abstractmethod
-    def _shares(
-        self, state: State, is_open: Flags, volume: float, shares: Floats, worths: Floats
-    ) -> None: ...
+    def _typical_shares(self, state: State, shares: Floats, worths: Floats) -> None: ...
+
+    @abstractmethod
+    def _route(
+        self, state: State, is_open: Flags, volume: float, room: tuple[Floats, Floats], sent: Floats
+    ) -> float: ...
 
 
 class AdaptiveAllocator(Allocator):
-    def __init__(self, config: AllocatorConfig) -> None:
-        super().__init__(config, adaptive.PROBE_BUDGET)
-
     def start(self) -> State:
         return super().start() | {
             "beliefs": adaptive.prior(len(self.pools)),
@@ -130,14 +149,22 @@ class AdaptiveAllocator(Allocator):
             trace,
         )
 
-    def _shares(self, state: State, is_open: Flags, volume: float, shares: Floats, worths: Floats) -> None:
+    def _typical_shares(self, state: State, shares: Floats, worths: Floats) -> None:
         pools, sizes = state["beliefs"], state["order_sizes"]
-        adaptive.best_shares(pools, sizes, self._rebates, is_open, volume, self._min_share, shares, worths)
+        adaptive.best_shares(
+            pools, sizes, self._rebates, self._all_open, adaptive.TYPICAL, self._min_share, shares, worths
+        )
+
+    def _route(
+        self, state: State, is_open: Flags, volume: float, room: tuple[Floats, Floats], sent: Floats
+    ) -> float:
+        pools, sizes = state["beliefs"], state["order_sizes"]
+        return adaptive.route(pools, sizes, state["pool_totals"], self._rules, is_open, volume, room, sent)
 
 
 class PaperAllocator(Allocator):
     def __init__(self, config: AllocatorConfig) -> None:
-        super().__init__(config, paper.NO_PROBE)
+        super().__init__(config)
         assert config.schedule is not None
         assert config.start is not None
         self._schedule = config.schedule.terms()
@@ -147,6 +174,16 @@ class PaperAllocator(Allocator):
         iterate = np.zeros(len(self.pools), paper.ITERATE)
         iterate["share"] = self._first_shares
         return super().start() | {"iterate": iterate}
+
+    def inherit(self, state: State, old: Self, old_state: State, renames: Mapping[str, str]) -> None:
+        super().inherit(state, old, old_state, renames)
+        before = with_renamed_keys(old.rebates, renames)
+        if before != self.rebates:
+            state["totals"]["orders"] = np.minimum(state["totals"]["orders"], _ORDER_ON_CHANGE)
+        if before.keys() != self.rebates.keys():
+            clipped = dict(zip(old.pools, old_state["iterate"]["share"].clip(0, 1).tolist(), strict=True))
+            shares = shares_among(self.pools, with_renamed_keys(clipped, renames))
+            state["iterate"]["share"] = [shares[pool] for pool in self.pools]
 
     def _advance(self, state: State, orders: PlainOrders, trace: Floats) -> None:
         paper.advance(
@@ -159,8 +196,13 @@ class PaperAllocator(Allocator):
             trace,
         )
 
-    def _shares(self, state: State, is_open: Flags, volume: float, shares: Floats, worths: Floats) -> None:
-        paper.clipped_shares(state["iterate"], is_open, self._min_share, shares, worths)
+    def _typical_shares(self, state: State, shares: Floats, worths: Floats) -> None:
+        paper.clipped_shares(state["iterate"], self._all_open, self._min_share, shares, worths)
+
+    def _route(
+        self, state: State, is_open: Flags, volume: float, room: tuple[Floats, Floats], sent: Floats
+    ) -> float:
+        return paper.route(state["iterate"], state["pool_totals"], self._rules, is_open, volume, room, sent)
 
 
 def build(config: AllocatorConfig) -> Allocator:

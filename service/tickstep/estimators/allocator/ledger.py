@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import inlined, kernel
+from tickstep.runtime.batches import NO_ANSWER
 from tickstep.runtime.kind import Floats
 
 Records = NDArray[Any]
@@ -59,7 +60,7 @@ def read_live(given_sent: Floats, given_filled: Floats, sent: Floats, filled: Fl
 
 @kernel
 def fill(sent: Floats, available: Floats, filled: Floats) -> None:
-    """What the pools of a replayed order would have answered."""
+    """What the pools of a replayed order would have answered. NO_ANSWER is the least, so it stays."""
     for pool in range(len(sent)):
         filled[pool] = min(sent[pool], or_zero(available[pool]))
 
@@ -71,9 +72,12 @@ def book(
     """Add an order to the totals, and return its saving."""
     saving, value = 0.0, 1.0 if math.isnan(price) else price
     for pool in range(len(sent)):
+        # Even if it did not answer: or it would save up for a probe that it then wins on every order.
+        pool_totals[pool].idle = 0 if sent[pool] > 0 else pool_totals[pool].idle + 1
+        if filled[pool] == NO_ANSWER:
+            continue
         pool_totals[pool].sent += sent[pool]
         pool_totals[pool].filled += filled[pool]
-        pool_totals[pool].idle = 0 if sent[pool] > 0 else pool_totals[pool].idle + 1
         pool_totals[pool].saving += rebates[pool] * filled[pool] * value
         saving += rebates[pool] * filled[pool]
     saving *= value

@@ -15,7 +15,7 @@ Flags = NDArray[np.bool_]
 NO_LOT = 0.0
 
 # Beyond this many lots in an order, a float cannot tell one count from the next.
-_MOST_LOTS = 2.0**53
+MOST_LOTS = 2.0**53
 # 0.3 / 0.1 is three lots, though the quotient falls short of 3 by a rounding error.
 _QUOTIENT_ERROR = 2.0**-50
 # Claims on a lot are compared to this many parts, so that rounding errors, and so units, break no tie.
@@ -68,9 +68,9 @@ def split(
     Every quantity is a multiple of the volume's last binary digit. No partial sum of them is then
     rounded, so they sum exactly to the volume in whichever order they are added.
     """
-    grain = max(math.ldexp(1.0, math.frexp(volume)[1] - 53), _SMALLEST_FLOAT)
-    if lot != NO_LOT and volume / lot < _MOST_LOTS:
-        _deal_lots(shares, worths, is_open, pool_totals, probe, _snapped(volume / lot), min_share, sent)
+    grain = grain_of(volume)
+    if lot != NO_LOT and volume / lot < MOST_LOTS:
+        _deal_lots(shares, worths, is_open, pool_totals, probe, snapped(volume / lot), min_share, sent)
         largest = _largest(sent)
         for pool in range(len(sent)):
             sent[pool] = np.rint(sent[pool] * lot / grain) * grain
@@ -104,18 +104,16 @@ def _deal_lots(
         open_count += is_open[pool]
     # An order below one lot is dealt like a single lot, and is cut to size as the odd lot.
     count = max(np.floor(size), 1.0)
-    least = min(np.ceil(_snapped(min_share * size)), np.floor(count / open_count))
+    least = fewest_lots(min_share, size, open_count)
     normalise(shares, is_open, least / count)
 
     claims, left = shares, count
     for pool in range(len(lots)):
-        due = _in_parts(shares[pool] * count)
+        due = in_parts(shares[pool] * count)
         lots[pool] = max(np.floor(due), least) if is_open[pool] else 0.0
         left -= lots[pool]
-        saved = pool_totals[pool].idle * min(shares[pool], probe) * max(count, _FEWEST_LOTS_FOR_PROBES)
-        if lots[pool] > 0:
-            saved = 0.0
-        claim = clip(_in_parts((due - lots[pool]) * worths[pool] + saved), 0.0, _HIGHEST_CLAIM)
+        saving_up = pool_totals[pool].idle * min(shares[pool], probe)
+        claim = claim_on_a_lot(due, lots[pool], worths[pool], saving_up, count)
         claims[pool] = claim if is_open[pool] else -1.0
 
     cutoff = _cutoff(claims, left)
@@ -126,6 +124,26 @@ def _deal_lots(
         elif claims[pool] == cutoff and left > 0:
             lots[pool] += 1
             left -= 1
+
+
+@inlined
+def grain_of(volume: float) -> float:
+    """Its last binary digit."""
+    return max(math.ldexp(1.0, math.frexp(volume)[1] - 53), _SMALLEST_FLOAT)
+
+
+@inlined
+def fewest_lots(min_share: float, size: float, open_count: int) -> float:
+    """`min_share` of an order of `size` lots, as far as it has whole lots for every open pool."""
+    least: float = min(np.ceil(snapped(min_share * size)), np.floor(max(np.floor(size), 1.0) / open_count))
+    return least
+
+
+@inlined
+def claim_on_a_lot(due: float, lots: float, worth: float, saving_up: float, count: float) -> float:
+    """`saving_up` is the share of an order that the pool has put by for a probe."""
+    saved = 0.0 if lots > 0 else saving_up * max(count, _FEWEST_LOTS_FOR_PROBES)
+    return clip(in_parts((due - lots) * worth + saved), 0.0, _HIGHEST_CLAIM)
 
 
 @inlined
@@ -156,13 +174,13 @@ def _largest(values: Floats) -> int:
     return best
 
 
-@inlined
-def _snapped(lots: float) -> float:
+@kernel
+def snapped(lots: float) -> float:
     nearest: float = np.rint(lots)
     return nearest if abs(lots - nearest) <= _QUOTIENT_ERROR * lots else lots
 
 
 @inlined
-def _in_parts(lots: float) -> float:
+def in_parts(lots: float) -> float:
     rounded: float = np.rint(lots * _PARTS_OF_A_LOT) / _PARTS_OF_A_LOT
     return rounded

@@ -1,6 +1,6 @@
 """Which manager or strategy to back: a probability for each arm, moved by each reward."""
 
-from tickstep.estimators.bandit.config import BanditConfig
+from tickstep.estimators.bandit.config import BanditConfig, check_change, renamed
 from tickstep.estimators.bandit.estimator import build
 from tickstep.estimators.bandit.messages import (
     BanditDecision,
@@ -25,6 +25,7 @@ KIND = Kind(
             config={"kind": "bandit", "arms": ["momentum", "carry"]},
             data=[{"arm": "momentum", "reward": 1.0}, {"rewards": {"momentum": 0.0, "carry": 0.7}}],
             question={},
+            patch={"arms": ["momentum", "carry", "value"]},
         ),
         Example(
             config={"kind": "bandit", "arms": ["momentum", "carry"], "method": "penalised"},
@@ -32,4 +33,7 @@ KIND = Kind(
             question={"draw": 0.25},
         ),
     ],
+    changeable=("arms",),
+    renamed=renamed,
+    check_change=check_change,
 )

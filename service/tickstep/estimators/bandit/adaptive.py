@@ -8,9 +8,18 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import kernel
-from tickstep.estimators.bandit.evidence import first_noise, learn_persistence, novelty, weigh
+from tickstep.estimators.bandit.evidence import (
+    SIDES,
+    add_sides,
+    first_noise,
+    learn_persistence,
+    novelty,
+    squeeze_noise,
+    weigh,
+)
 from tickstep.estimators.bandit.regimes import (
     average_reward,
     chance_above,
@@ -18,10 +27,12 @@ from tickstep.estimators.bandit.regimes import (
     first_regimes,
     observe,
     overall_bell,
+    squeeze_regimes,
 )
-from tickstep.estimators.bandit.rounds import ALL_TAKEN, Bandit, Columns, columns_of, play
+from tickstep.estimators.bandit.reward_range import bounds_of, share_of, widen
+from tickstep.estimators.bandit.rounds import ALL_TAKEN, Bandit, Columns, play
 from tickstep.problems import Invalid
-from tickstep.runtime.kind import Batch, Floats, State, Steps
+from tickstep.runtime.kind import Floats, Integers, State
 
 # The rate of jumps starts as if so many had been seen in so many steps. A higher one finds a change sooner,
 # and spends more on checking arms that have not changed.
@@ -33,33 +44,45 @@ _HIGHEST_CHANCE = 0.999
 
 JUMPS = np.dtype([("count", "f8"), ("steps", "f8")])  # fading sums: jumps inferred in all arms, and steps
 
+_NO_SIDES = np.zeros(0, SIDES)
+
 
 class AdaptiveBandit(Bandit):
+    by_arm = (*Bandit.by_arm, "jump_chances", "noise", "regimes", "sides")
+
     def start(self) -> State:
         arm_count = len(self.arms)
-        return super().start() | {
+        state = super().start() | {
             "jumps": np.zeros(1, JUMPS),
             "jump_chances": np.zeros(arm_count),  # that each arm has jumped since its last reward
             "noise": first_noise(arm_count),
             "regimes": first_regimes(arm_count),
         }
+        return state | {"sides": np.zeros(arm_count, SIDES)} if self.learns_range else state
 
-    def advance(self, state: State, batch: Batch) -> Steps:
-        trace = self.blank_trace(batch)
-        row = _advance(
+    def _advance(self, state: State, span: Any, columns: Columns, trace: Floats) -> int:
+        return _advance(
             self.config.seed,
+            span,
+            state["sides"] if self.learns_range else _NO_SIDES,
             state["progress"],
             state["probabilities"],
             state["jumps"],
             state["jump_chances"],
             state["noise"],
             state["regimes"],
-            columns_of(batch),
+            columns,
             trace,
         )
-        if row != ALL_TAKEN:
-            raise self.missing_reward(batch, row)
-        return Steps(trace)
+
+    def _probabilities_among(self, state: State, places: Integers) -> Floats:
+        """Found afresh, since odds against a leader that is out say little of which is second best."""
+        probabilities = np.empty(len(places))
+        _set_probabilities(probabilities, state["regimes"][places], state["jump_chances"][places])
+        return probabilities
+
+    def _regroup(self, state: State, stays: NDArray[np.bool_]) -> None:
+        _set_probabilities(state["probabilities"], state["regimes"], state["jump_chances"])
 
     def check_state(self, state: State) -> None:
         super().check_state(state)
@@ -67,6 +90,7 @@ class AdaptiveBandit(Bandit):
         shares = [state["jump_chances"], noise["last_reward"], noise["persistence"], regimes["weight"]]
         sums = [jumps["count"], jumps["steps"], noise["surprise"], noise["calm"], noise["misfit"]]
         sums += [regimes["wins"], regimes["losses"]]
+        sums += [state["sides"]["above"], state["sides"]["below"]] if self.learns_range else []
         if not (
             all(np.all((share >= 0) & (share <= 1 + 1e-9)) for share in shares)
             and all(np.all(total >= 0) for total in sums)
@@ -80,6 +104,8 @@ class AdaptiveBandit(Bandit):
 @kernel
 def _advance(
     seed: int,
+    span: Any,
+    sides: Any,
     progress: Any,
     probabilities: Floats,
     jumps: Any,
@@ -89,10 +115,19 @@ def _advance(
     columns: Columns,
     trace: Floats,
 ) -> int:
+    learns_range = len(sides) > 0
+    bounds = bounds_of(span[0], learns_range)
     for row in range(len(trace)):
-        arm, reward = play(progress[0], probabilities, seed, columns, row, trace)
+        arm, reward = play(progress[0], probabilities, seed, bounds, columns, row, trace)
         if math.isnan(reward):
             return row
+        if arm < 0:
+            continue
+        if learns_range:
+            _make_room(span[0], reward, sides, noise, regimes)
+        reward = share_of(span[0], learns_range, reward)
+        if learns_range:
+            add_sides(sides[arm], reward)
         step, played = progress[0].steps, regimes[arm]
         worth = weigh(noise[arm], step, reward, expected_reward(played))
         new_jumps = observe(played, jump_chances[arm], reward, worth)
@@ -101,6 +136,15 @@ def _advance(
         _let_a_step_pass(jumps[0], new_jumps, jump_chances, noise)
         _set_probabilities(probabilities, regimes, jump_chances)
     return ALL_TAKEN
+
+
+@kernel
+def _make_room(span: Any, reward: float, sides: Any, noise: Any, regimes: Any) -> None:
+    """If the range has to grow, restate what every arm has shown as if it had always been that wide."""
+    bottom, top = widen(span, reward)
+    if top - bottom < 1:
+        for arm in range(len(sides)):
+            squeeze_regimes(regimes[arm], bottom, top, squeeze_noise(noise[arm], sides[arm], bottom, top))
 
 
 @kernel

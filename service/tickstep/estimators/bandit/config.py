@@ -2,12 +2,14 @@
 
 import math
 from collections import Counter
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeGuard
 
 from pydantic import Field, ValidationError, ValidationInfo, ValidatorFunctionWrapHandler, field_validator
 
 from tickstep.approximation.schedules import Schedule
 from tickstep.problems import quoted
+from tickstep.runtime.former_names import renamed_names, shares_among, with_renamed_keys
 from tickstep.runtime.kind import Seed
 from tickstep.runtime.paper_defaults import ConfigWithPaper
 
@@ -40,6 +42,11 @@ class BanditConfig(ConfigWithPaper):
         "`penalised` also takes probability from an arm that fails.",
         examples=["adaptive"],
     )
+    reward_range: Annotated[list[float], Field(min_length=2, max_length=2)] | Literal["learn"] = Field(
+        [0.0, 1.0],
+        description="The lowest and highest possible reward, or `learn` for any units, such as P&L.",
+        examples=[[-1.0, 1.0], "learn"],
+    )
     seed: Seed = Field(0, description="Selects the draws of replay data that bring none.", examples=[7])
     schedule: Schedule | None = Field(
         None,
@@ -61,8 +68,7 @@ class BanditConfig(ConfigWithPaper):
         # An offset softens the gain that it comes with, so it does not carry over to another.
         if isinstance(given.get("schedule"), dict) and "gain" in given["schedule"]:
             schedule = schedule.model_copy(update={"offset": 0.0})
-        are_names = isinstance(arms, list) and all(isinstance(arm, str) for arm in arms)
-        even = dict.fromkeys(arms, 1 / len(arms)) if arms and are_names else None
+        even = dict.fromkeys(arms, 1 / len(arms)) if _are_names(arms) else None
         return {"schedule": schedule, "start": even}
 
     @field_validator("arms")
@@ -72,6 +78,17 @@ class BanditConfig(ConfigWithPaper):
         if count > 1:
             raise ValueError(f"expected distinct names, got {quoted(name)} {count} times")
         return arms
+
+    @field_validator("reward_range", mode="wrap")
+    @classmethod
+    def _check_range(cls, given: object, validate: ValidatorFunctionWrapHandler) -> object:
+        try:
+            ends = validate(given)
+        except ValidationError:
+            raise ValueError(f'expected [low, high] or "learn", got {quoted(given)}') from None
+        if ends != "learn" and not ends[0] < ends[1]:
+            raise ValueError(f"expected a low below the high, got {quoted(ends[0])} and {quoted(ends[1])}")
+        return ends
 
     @field_validator("schedule")
     @classmethod
@@ -117,6 +134,23 @@ class BanditConfig(ConfigWithPaper):
             total = math.fsum(self.start.values())
             return [self.start[arm] / total for arm in self.arms]
         return [self.start] + [(1 - self.start) / (count - 1)] * (count - 1)
+
+
+def renamed(config: dict[str, Any], renames: Mapping[str, str]) -> dict[str, Any]:
+    config = config | {"arms": renamed_names(config["arms"], renames, "arm")}
+    if isinstance(config.get("start"), dict):
+        config["start"] = with_renamed_keys(config["start"], renames)
+    return config
+
+
+def check_change(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """`start` follows the arms."""
+    arms, start = new.get("arms"), old.get("start")
+    return new | {"start": shares_among(arms, start)} if _are_names(arms) and isinstance(start, dict) else new
+
+
+def _are_names(arms: object) -> TypeGuard[list[str]]:
+    return isinstance(arms, list) and bool(arms) and all(isinstance(arm, str) for arm in arms)
 
 
 def _check_probabilities(probabilities: dict[str, float], arms: list[str]) -> None:

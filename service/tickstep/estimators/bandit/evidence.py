@@ -37,6 +37,9 @@ NOISE = np.dtype(
     ]
 )
 
+# Fading Σ reward and Σ (1 − reward). Only a range that is learnt needs them, to restate `calm` when it grows.
+SIDES = np.dtype([("above", "f8"), ("below", "f8")])
+
 
 def first_noise(arm_count: int) -> Any:
     noise = np.zeros(arm_count, NOISE)
@@ -95,3 +98,21 @@ def learn_persistence(noise: Any, step: int, reward: float, average: float) -> N
             persistence += likelihood * _PERSISTENCES[candidate]
         noise.persistence = persistence / total
     noise.last_step, noise.last_reward = step, reward
+
+
+@kernel
+def add_sides(sides: Any, reward: float) -> None:
+    sides.above += reward - _FADING * sides.above
+    sides.below += 1 - reward - _FADING * sides.below
+
+
+@kernel
+def squeeze_noise(noise: Any, sides: Any, bottom: float, top: float) -> float:
+    """Move past rewards from 0 to 1 onto `bottom` to `top`. Returns their new worth over the old."""
+    before, width, count = _precision(noise), top - bottom, sides.above + sides.below
+    noise.calm *= width * width
+    noise.calm += bottom * (1 - top) * count + width * (bottom * sides.below + (1 - top) * sides.above)
+    noise.surprise *= width * width
+    noise.last_reward = bottom + width * noise.last_reward
+    sides.above, sides.below = bottom * count + width * sides.above, (1 - top) * count + width * sides.below
+    return _precision(noise) / before

@@ -1,7 +1,5 @@
 """What a bandit takes in and gives out."""
 
-from typing import Annotated
-
 from pydantic import Field
 
 from tickstep.runtime.kind import Datum, Model
@@ -11,14 +9,14 @@ class BanditFeedback(Datum):
     """Live: what one arm paid. It may come late, out of order, or for an arm that was not decided here."""
 
     arm: str = Field(description="The name of the arm that was played.", examples=["momentum"])
-    reward: float = Field(ge=0, le=1, description="What it paid, from 0 (worst) to 1 (best).", examples=[1.0])
+    reward: float = Field(description="What it paid, within `reward_range`. More is better.", examples=[1.0])
 
 
 class BanditReplay(Datum):
     """Backtest: what every arm would have paid. The bandit picks one and learns that reward alone."""
 
-    rewards: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(
-        description="The reward of every arm, from 0 (worst) to 1 (best).",
+    rewards: dict[str, float] = Field(
+        description="The reward of every arm, within `reward_range`. More is better.",
         examples=[{"momentum": 0.0, "carry": 0.7}],
     )
     draw: float | None = Field(
@@ -42,6 +40,9 @@ class BanditQuestion(Model):
         "Fresh on each call if missing.",
         examples=[0.25],
     )
+    exclude: list[str] | None = Field(
+        None, description="The names of arms that cannot be played now.", examples=[["carry"]]
+    )
 
 
 class BanditDecision(Model):
@@ -60,4 +61,10 @@ class BanditEstimate(Model):
     best: str = Field(
         description="The name of the arm with the highest probability; of equals, the first in `arms`.",
         examples=["momentum"],
+    )
+    reward_range: list[float] | None = Field(
+        None,
+        description='Only with `"reward_range": "learn"`: the lowest and highest reward so far, or null '
+        "before the first.",
+        examples=[[-8200.0, 5400.0]],
     )

@@ -7,18 +7,31 @@ paper's recursion. The penalised form also moves γₙ ρₙ (1 − x) pₖ from
 import math
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tickstep.approximation.compiling import kernel
 from tickstep.approximation.schedules import Schedule, step_size
 from tickstep.estimators.bandit.config import DEFAULT_SCHEDULES, BanditConfig
-from tickstep.estimators.bandit.rounds import ALL_TAKEN, Bandit, Columns, columns_of, play
-from tickstep.runtime.kind import Batch, Floats, State, Steps
+from tickstep.estimators.bandit.reward_range import bounds_of, share_of, widen
+from tickstep.estimators.bandit.rounds import ALL_TAKEN, Bandit, Columns, play
+from tickstep.runtime.kind import Floats, Integers, State
+
+# The schedule goes back to this step when an arm joins. Earlier steps would throw away what was learnt, and
+# later ones are too small for the newcomer to catch up.
+_STEP_ON_JOINING = 20
 
 
 class PaperBandit(Bandit):
     def __init__(self, config: BanditConfig) -> None:
         super().__init__(config)
         assert config.schedule is not None
-        self._settings = (config.schedule.terms(), config.method == "penalised", config.seed)
+        self._settings = (
+            config.schedule.terms(),
+            config.method == "penalised",
+            config.seed,
+            self.learns_range,
+        )
 
     def schedule_warnings(self, schedule: Schedule) -> list[str]:
         # The penalised form's slower steps rest on Lamberton and Pagès's own theorem.
@@ -26,12 +39,21 @@ class PaperBandit(Bandit):
             return []
         return super().schedule_warnings(schedule)
 
-    def advance(self, state: State, batch: Batch) -> Steps:
-        trace = self.blank_trace(batch)
-        row = _advance(*self._settings, state["progress"], state["probabilities"], columns_of(batch), trace)
-        if row != ALL_TAKEN:
-            raise self.missing_reward(batch, row)
-        return Steps(trace)
+    def _advance(self, state: State, span: Any, columns: Columns, trace: Floats) -> int:
+        return _advance(*self._settings, span, state["progress"], state["probabilities"], columns, trace)
+
+    def _probabilities_among(self, state: State, places: Integers) -> Floats:
+        some = state["probabilities"][places]
+        total = some.sum()
+        return some / total if total > 0 else np.full(len(places), 1 / len(places))
+
+    def _regroup(self, state: State, stays: NDArray[np.bool_]) -> None:
+        probabilities, progress = state["probabilities"], state["progress"]
+        if stays.any():
+            probabilities[stays] = self._probabilities_among(state, np.flatnonzero(stays)) * stays.mean()
+        if not stays.all():
+            probabilities[~stays] = 1 / len(stays)
+            progress["steps"] = np.minimum(progress["steps"], _STEP_ON_JOINING)
 
 
 @kernel
@@ -39,16 +61,23 @@ def _advance(
     schedule: tuple[float, float, float],
     is_penalised: bool,
     seed: int,
+    learns_range: bool,
+    span: Any,
     progress: Any,
     probabilities: Floats,
     columns: Columns,
     trace: Floats,
 ) -> int:
-    arm_count = len(probabilities)
+    arm_count, bounds = len(probabilities), bounds_of(span[0], learns_range)
     for row in range(len(trace)):
-        played, reward = play(progress[0], probabilities, seed, columns, row, trace)
+        played, reward = play(progress[0], probabilities, seed, bounds, columns, row, trace)
         if math.isnan(reward):
             return row
+        if played < 0:
+            continue
+        if learns_range:
+            widen(span[0], reward)
+        reward = share_of(span[0], learns_range, reward)
         step = step_size(schedule, progress[0].steps)
         penalty = step * step * (1 - reward) * probabilities[played] if is_penalised else 0.0
         for arm in range(arm_count):

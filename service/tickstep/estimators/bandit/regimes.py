@@ -119,6 +119,16 @@ def _merge(regimes: Any, slot: int) -> None:
 
 
 @kernel
+def squeeze_regimes(regimes: Any, bottom: float, top: float, factor: float) -> None:
+    """Move past rewards from 0 to 1 onto `bottom` to `top`, and multiply their worth by `factor`."""
+    for slot in range(_KEPT):
+        regime = regimes[slot]
+        wins, losses = factor * regime.wins, factor * regime.losses
+        regime.wins = top * wins + bottom * losses
+        regime.losses = (1 - top) * wins + (1 - bottom) * losses
+
+
+@kernel
 def expected_reward(regimes: Any) -> float:
     mean = 0.0
     for slot in range(_KEPT):
