@@ -1,17 +1,67 @@
 """Estimates as text for a terminal."""
 
 import sys
+from collections import Counter
 from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
 
+from tickstep.cli.units import measure_of, with_units
 from tickstep.problems import safe
 
 _MOST_NAMES = 8
 
 
 def summary(document: Mapping[str, Any]) -> str:
-    """One line, for any kind."""
+    """One line, for any kind. Its numbers are bare, since scripts read it after `feed` and `create`."""
     return f"{document['name']}  step {document['step']:,}  {estimate_text(document['estimate'])}"
+
+
+def status_line(update: Mapping[str, Any], config: Mapping[str, Any]) -> str:
+    """One line with units, and with the codes of any alerts."""
+    alerts = f"  alerts: {codes}" if (codes := alert_codes(update)) else ""
+    estimate = measured_text(update["estimate"], config)
+    return f"{update['name']}  step {update['step']:,}  {estimate}{alerts}"
+
+
+def measured_text(
+    estimate: Mapping[str, Any] | None, config: Mapping[str, Any], *, is_brief: bool = False
+) -> str:
+    if estimate is None:
+        return estimate_text(None)
+    measure = measure_of(config)
+    text = estimate_text(with_units(estimate, config), is_brief=is_brief)
+    return f"{text}  ({measure})" if measure else text
+
+
+def alert_codes(update: Mapping[str, Any]) -> str:
+    """Such as `over_limit, stale ×3`."""
+    counts = Counter(safe(alert["code"]) for alert in update.get("alerts", ()))
+    codes = [code + f" ×{count}" * (count > 1) for code, count in counts.items()]
+    return ", ".join(codes + ([f"{more:,} more"] if (more := update.get("more_alerts")) else []))
+
+
+def alert_title(alert: Mapping[str, Any]) -> str:
+    return " ".join(safe(part) for part in (alert["code"], alert["symbol"]) if part)
+
+
+def alert_line(alert: Mapping[str, Any]) -> str:
+    since = f" (since {alert['since']})" if alert["since"] else ""
+    return f"{alert_title(alert)}{since}: {safe(alert['detail'])}"
+
+
+def alert_lines(update: Mapping[str, Any]) -> list[str]:
+    more = update.get("more_alerts")
+    return [*map(alert_line, update.get("alerts", ())), *([f"and {more:,} more"] if more else [])]
+
+
+def say_alerts(document: Mapping[str, Any]) -> None:
+    for line in alert_lines(document):
+        say(f"alert: {line}")
+
+
+def say_warnings(document: Mapping[str, Any]) -> None:
+    for warning in document.get("warnings", ()):
+        say(f"warning: {safe(warning)}")
 
 
 def estimate_text(estimate: Mapping[str, Any] | None, *, is_brief: bool = False) -> str:

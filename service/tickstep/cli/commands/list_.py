@@ -6,7 +6,7 @@ from typing import Annotated
 from tickstep.cli.failure import CommandFailed
 from tickstep.cli.options import option
 from tickstep.cli.remote import Url, connected
-from tickstep.cli.terminal import estimate_text, print_table, say
+from tickstep.cli.terminal import alert_codes, measured_text, print_table, say
 
 
 def list_(
@@ -14,7 +14,7 @@ def list_(
     prefix: Annotated[str, option("--prefix", "Only names that start with this.", show_default=False)] = "",
     as_json: Annotated[bool, option("--json", "Print the documents as a JSON list.")] = False,
 ) -> None:
-    """List the estimators, each with its step and estimate."""
+    """List the estimators, each with its step, alerts and estimate."""
     unreadable: dict[str, str] = {}
     with connected(url) as client:
         documents = client.list(prefix, on_unreadable=unreadable.__setitem__)
@@ -27,11 +27,12 @@ def list_(
                 each["kind"],
                 f"{each['step']:,}",
                 f"{each['updated_at'][:19]}Z",
-                estimate_text(each["estimate"], is_brief=True),
+                measured_text(each["estimate"], each["config"], is_brief=True),
+                alert_codes(each) or "none",
             ]
             for each in documents
         ]
-        print_table(["name", "kind", "step", "updated", "estimate"], rows, numbers=[2])
+        print_table(["name", "kind", "step", "updated", "estimate", "alerts"], rows, numbers=[2])
     elif not unreadable:
         say(
             "No estimator has such a name." if prefix else "No estimators yet. Try `tickstep feed NAME FILE`."

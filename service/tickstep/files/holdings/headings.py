@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from enum import Enum, auto
 
-from tickstep.files.vocabulary import DATES, folded, key, words
+from tickstep.files.vocabulary import TIMES, folded, key, words
 
 
 class Means(Enum):
@@ -105,7 +105,7 @@ _NAMES = {
     Means.ACCOUNT: "account accountnumber accountname accountid portfolio fund depot konto",
     Means.REMARK: "notes note notizen comment comments remarks rating analystrating recommendation signal "
     "term holdingperiod taxterm horizon duration sector industry country exchange",
-    Means.DATE: " ".join(sorted(DATES)) + " timestamp",
+    Means.DATE: " ".join(sorted(TIMES - {"t"})),
 }
 _MEANINGS: dict[str, tuple[Means, int]] = {}
 for _means, _names in _NAMES.items():

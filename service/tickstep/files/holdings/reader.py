@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from tickstep.files.holdings.columns import NAMING, columns_of, seems_of_holdings
 from tickstep.files.holdings.currencies import CODES
-from tickstep.files.holdings.headings import Means, meaning_of
+from tickstep.files.holdings.headings import COUNTS, Means, meaning_of, words_of
 from tickstep.files.holdings.lots import Lot, LotReader
 from tickstep.files.holdings.results import Holding, Holdings, HoldingsAnswers, LeftOut
 from tickstep.files.holdings.sheets import Sheet, read_sheets
@@ -18,6 +18,8 @@ from tickstep.problems import Invalid, quoted
 
 _EVERY_DATE = "all"
 _MOST_NAMED = 8
+_MOST_PASTED = 50  # dated rows with no header, which may be lots
+_WHAT_IS_NEEDED = 'Holdings need the columns "symbol" and "quantity"'
 
 
 def read_holdings(
@@ -48,7 +50,7 @@ def read_holdings(
 def _chosen(tables: list[Table], answers: HoldingsAnswers, found: Holdings) -> list[Table]:
     """The tables to read, all of one sheet."""
     if not tables:
-        raise Invalid('the file has no rows of holdings. They need the columns "symbol" and "quantity"')
+        raise Invalid(f"the file has no rows of holdings. {_WHAT_IS_NEEDED}")
     trades = {id(table): sign for table in tables if (sign := table.sign_of_trades())}
     others = [table for table in tables if id(table) not in trades]
     held = [table for table in others if seems_of_holdings(table, answers)]
@@ -58,7 +60,10 @@ def _chosen(tables: list[Table], answers: HoldingsAnswers, found: Holdings) -> l
             "miss what was held before them. Export the account's positions instead"
         )
     # With no table that is plainly of holdings, the likeliest one is read, or gives the reason why not.
-    held = held or [max(others, key=lambda table: (bool(table.having(*NAMING)), len(table.data)))]
+    if not held:
+        held = [max(others, key=lambda table: (bool(table.having(*NAMING)), len(table.data)))]
+        if answers.quantity_column is None and _seems_of_prices(held[0]):
+            raise Invalid(f"the file seems to have prices, not holdings. {_WHAT_IS_NEEDED}")
     if len(names := dict.fromkeys(table.sheet.name for table in held)) > 1:
         raise Unclear(f"{len(names)} sheets have holdings", "sheet", names)
     # A statement's other sections may have symbols and quantities too.
@@ -71,6 +76,20 @@ def _chosen(tables: list[Table], answers: HoldingsAnswers, found: Holdings) -> l
             why = "trades or other events" if id(table) in trades else "not a table of holdings"
             found.left_out.append(LeftOut(table.line, what, why))
     return held
+
+
+def _seems_of_prices(table: Table) -> bool:
+    """For a table with no sure quantities."""
+    columns = range(len(table.names))
+    has_symbols = table.having(*NAMING) or any(table.share(at, "text") > 0.5 for at in columns)
+    is_dated = table.having(Means.DATE) or any(table.share(at, "date") > 0.5 for at in columns)
+    if not has_symbols:
+        return bool(is_dated or table.having(Means.PRICE))
+    has_counts = any(set(words_of(name)) & COUNTS for name in table.names)
+    is_valued = table.having(Means.WEIGHT, Means.VALUE, Means.COST)
+    return bool(
+        is_dated and not has_counts and not is_valued and (table.heading or len(table.data) > _MOST_PASTED)
+    )
 
 
 def _stated_currency(sheet: Sheet, table: Table) -> str | None:
@@ -113,6 +132,8 @@ def _of_one_date(read: list[tuple[Table, list[Lot]]], as_of: str | None, found: 
     dates = list(dict.fromkeys(date for date, _ in dated if date))
     if as_of == _EVERY_DATE or (as_of is None and len(dates) < 2):
         return [lot for _, lot in dated]
+    if as_of is None and 2 * len(dates) > len(dated) and all(re.search(r":|\d{10}", date) for date in dates):
+        raise Invalid("the rows have times of their own, so the file lists trades or ticks, not holdings")
     if as_of is None:
         doubt = (
             f"the rows are of {len(dates):,} dates, so they may be trades or the holdings of several days. "
