@@ -102,6 +102,9 @@ LAYOUTS = {
     "subtotals": "Symbol,Qty\nIBM,700\nIBM,500\nIBM Total,1200\nKO,-40\nGrand Total,1160\nRows:,3",
     "quotes of two dates": "Symbol,Date,Quantity,Value\nIBM,2025-03-14,1200,9\nKO,2025-03-13,-40,7",
     "an amount that gives the value": "Symbol,Amount,Closing,Value\nIBM,1200,180,216000\nKO,-40,60,-2400",
+    "opening and closing": "Symbol,Opening Qty,Closing Qty\nIBM,5,1200\nKO,7,-40",
+    "a row of words among them": "Symbol,Class,Side,Qty\nIBM,Stock,Long,1200\nGE,Stock,Long,\nKO,Stock,Short,40",
+    "closed ones below": "Positions\nSymbol,Qty\nIBM,1200\nKO,-40\n\nClosed positions\nSymbol,Qty\nGE,5",
     "a position beside a rank": "Pos.,Ticker,Stück\n1,IBM,1200\n2,KO,-40",
     "other sections with quantities": "Net Stock,Header,Symbol,Net Shares\nNet Stock,Data,IBM,1200\n"
     "Open Positions,Header,Symbol,Quantity\nOpen Positions,Data,IBM,1200\nOpen Positions,Data,KO,-40\n"
@@ -194,7 +197,7 @@ def test_what_is_not_plainly_held_is_refused_with_its_cause(content, cause):
         ("IBM\t0.6\nKO\t0.4", "quantity_column", "column 2", {"IBM": 0.6, "KO": 0.4}),
         ("Symbol,Amount\nIBM,5000", "quantity_column", "Amount", {"IBM": 5000}),
         ("Symbol,Shares (000s)\nIBM,5", "quantity_column", "Shares (000s)", {"IBM": 5}),
-        ("Symbol,Opening Qty,Closing Qty\nIBM,5,7", "quantity_column", "Closing Qty", {"IBM": 7}),
+        ("Symbol,Shares,Units\nIBM,5,7", "quantity_column", "Units", {"IBM": 7}),
         ("Symbol;Qty\nIBM;1.250", "decimal", "comma", {"IBM": 1250}),
         ("Ticker,ISIN,Qty\nSAN,ES01,5\nSAN,FR01,7", "symbol_column", "ISIN", {"ES01": 5, "FR01": 7}),
         (workbook(A=[["Symbol", "Qty"], ["F", 1]], B=[["Symbol", "Qty"], ["F", 2]]), "sheet", "B", {"F": 2}),

@@ -45,6 +45,12 @@ def seems_of_holdings(table: Table, answers: HoldingsAnswers) -> bool:
 def columns_of(table: Table, answers: HoldingsAnswers, notes: list[str]) -> Columns:
     symbol = _symbol(table, answers.symbol_column, notes)
     quantity, short = _quantity(table, answers.quantity_column, symbol)
+    if quantity == symbol:
+        raise Invalid(f"{quoted(table.names[symbol])} cannot have both the symbols and the quantities")
+    if quantity not in table.having(Means.QUANTITY) and _sums_to(table, quantity, 100):
+        notes.append(
+            "The numbers sum to 100. They were taken as quantities: check that they are not weights."
+        )
     others = [at for at in range(len(table.names)) if at not in (symbol, quantity)]
 
     def first(*wanted: Means) -> int | None:
@@ -57,8 +63,11 @@ def columns_of(table: Table, answers: HoldingsAnswers, notes: list[str]) -> Colu
     sides = [
         at
         for at in others
-        if at in table.having(Means.SIDE)
-        or (at in table.having(Means.KIND, Means.POSITION) and "short" in said(at))
+        if (
+            at in table.having(Means.SIDE)
+            and (said(at) & (LONGS | SHORTS | {"1"}) or not _is_type(table, at))
+        )
+        or (at in table.having(Means.KIND, Means.POSITION) and said(at) & {"short", "sell"})
         or (at not in remarks and "short" in said(at) and said(at) <= LONGS | SHORTS)
         or (at not in remarks and {"l", "s"} == said(at))
     ]
@@ -82,6 +91,11 @@ def columns_of(table: Table, answers: HoldingsAnswers, notes: list[str]) -> Colu
         first(Means.PRICE),
         first(Means.VALUE),
     )
+
+
+def _is_type(table: Table, at: int) -> bool:
+    """`Position type` may also be Stock or Option."""
+    return "type" in words_of(table.names[at])
 
 
 def _named(table: Table, name: str) -> int | None:

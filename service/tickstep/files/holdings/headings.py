@@ -34,6 +34,8 @@ class Means(Enum):
     ACQUIRED = auto()
     TRADE_DATE = auto()
     TRADE = auto()
+    SOLD = auto()
+    ACTION = auto()
     STRIKE = auto()
     EXPIRY = auto()
     RIGHT = auto()
@@ -97,8 +99,10 @@ _NAMES = {
     Means.TRADE_DATE: "tradedate commission commissions fees",
     Means.TRADE: "settledate settlementdate transactiondate transactiontype transactionid transcode rundate "
     "activitydate exectime executiontime executionprice execid tradeid tradetime tradeprice tprice fillprice "
-    "orderid orderno ordernumber ordertype orderstatus proceeds commfee feescomm datesold solddate saledate "
-    "closedate dateclosed buchungstag ausführungskurs geschäftsart transaktion",
+    "orderid orderno ordernumber ordertype orderstatus proceeds commfee feescomm buchungstag "
+    "ausführungskurs geschäftsart transaktion",
+    Means.SOLD: "datesold solddate saledate selldate dateclosed closeddate exitdate exitprice verkaufsdatum",
+    Means.ACTION: "action activity transaction trade operation event aktion opération operación",
     Means.STRIKE: "strike strikeprice",
     Means.EXPIRY: "expiry exp expiration expirydate expirationdate contractmonth",
     Means.RIGHT: "putcall callput right optiontype",
@@ -117,6 +121,7 @@ _WHOLE_COUNT = COUNTS | keys(
     "no nr num number of count net total current held owned open ending closing position holding holdings "
     "par face nominal amount balance stock in or"
 )
+_NOT_THE_VALUE = keys("date change chg gain loss diff pct percent day daily face par time")
 _LAST_RANK = 1000
 _LONGEST_NAME = 100
 
@@ -150,7 +155,7 @@ def _by_words(said: set[str]) -> Means | None:
         return Means.UNREALISED
     if said & {"term", "rating", "tax"}:
         return Means.REMARK
-    if said & {"value", "wert", "waarde", "valeur"} and "date" not in said and len(said) <= 4:
+    if said & {"value", "wert", "waarde", "valeur"} and not said & _NOT_THE_VALUE and len(said) <= 4:
         return Means.COST if said & {"cost", "book"} else Means.VALUE
     return Means.WEIGHT if "weight" in said else None
 

@@ -17,9 +17,9 @@ from tickstep.files.questions import Decimal
 from tickstep.files.vocabulary import folded
 from tickstep.problems import Invalid, quoted
 
-# Value / (quantity × price) for a bond or a price in pence, and for an option on shares.
-_USUAL_MULTIPLIERS = (0.01, 100.0)
-_CONTRACT_SIZES = (*_USUAL_MULTIPLIERS, 0.1, 0.5, 1, 2, 5, 10, 20, 25, 50, 250, 500, 1000, 2000, 5000, 10_000)
+_HUNDREDTH = 0.01  # value / (quantity × price), for a bond or a price in pence
+_NEAR_A_CENT = ("JPY", "INR", "RUB", "ISK")  # in these, that ratio may be a rate of exchange
+_CONTRACT_SIZES = (0.1, 0.5, 2, 5, 10, 20, 25, 50, 100, 250, 500, 1000, 2000, 5000, 10_000)
 
 
 class Lot(NamedTuple):
@@ -38,7 +38,7 @@ class LotReader:
     def read(self) -> list[Lot]:
         rows, sections, section = [], [], self._table.title
         for row in self._table.rows:
-            if len(row.filled) == 1 and not self._is_bare_symbol(row):
+            if len(row.filled) == 1 and not self._is_bare_symbol(row) and not has_number(row):
                 section = row.filled[0]
             elif why := self._why_not_held(row):
                 self._leave_out(row, why)
@@ -85,11 +85,12 @@ class LotReader:
 
     def _is_bare_symbol(self, row: Row) -> bool:
         cell = row.cell(self._columns.symbol)
-        return bool(folded(cell)) and marks.is_like_ticker(cell) and marks.side_of_section(cell) is None
+        is_label = look_of(cell) == "date" or not folded(cell) or marks.side_of_section(cell) is not None
+        return marks.is_like_ticker(cell) and not is_label
 
     def _is_of_table(self, row: Row) -> bool:
         """Titles and footers are not, even if their commas made cells of them."""
-        return has_number(row) or row in self._table.data or self._is_bare_symbol(row)
+        return has_number(row) or self._is_bare_symbol(row)
 
     def _why_not_held(self, row: Row) -> str | None:
         columns, symbol = self._columns, self._symbol(row)
@@ -102,6 +103,8 @@ class LotReader:
         own_symbol = self._text(row, columns.symbol)
         if marks.is_cash(own_symbol, name, self._kinds(row), row.cell(columns.currency), prices):
             return "cash or a money-market fund"
+        if symbol and row.cell(columns.quantity).startswith("#"):
+            return None  # a spreadsheet's error, for which the file is refused
         if not self._is_of_table(row):
             return "no quantity" if symbol and not self._text(row, columns.quantity) else None
         if not self._text(row, columns.quantity) and not self._text(row, columns.short_quantity):
@@ -114,26 +117,14 @@ class LotReader:
 
     def _check_width(self, row: Row) -> None:
         table = self._table
-        named = [at for at, cell in enumerate(table.heading.cells) if cell] if table.heading else []
-        # Cells under a last, empty name are a column only if the other rows have it too.
-        width = len(table.names)
-        if named and not all(any(each.cells[named[-1] + 1 :]) for each in table.data[:50]):
-            width = named[-1] + 1 if table.sheet.separator == "," else width
-        if any(row.cells[width:]) and table.sheet.separator:
+        if table.sheet.separator and any(row.cells[table.width :]):
             raise self._refusal(
                 row, "the row has more cells than the others. A number or a name with a comma needs quotes"
             )
-        is_short = (
-            len(table.data) > 1 and len(row.cells) < min(len(each.cells) for each in table.data[-6:-1])
-            if row is table.sheet.rows[-1]
-            else False
-        )
-        if (
-            is_short
-            and len(row.cells) == self._columns.quantity + 1
-            and table.having(Means.PRICE, Means.VALUE)
-        ):
-            raise self._refusal(row, "the file ends within this row, so it may be cut short")
+        if row is table.sheet.rows[-1] and len(row.cells) == self._columns.quantity + 1:
+            above = [len(each.cells) for each in table.data if each is not row]
+            if len(row.cells) < min(above, default=0) and table.having(Means.PRICE, Means.VALUE):
+                raise self._refusal(row, "the file ends within this row, so it may be cut short")
 
     def _signed(self, row: Row, quantity: float, section: str) -> float:
         side = marks.side_of_section(section)
@@ -143,7 +134,7 @@ class LotReader:
                 side = -1
             elif said and said in marks.LONGS:
                 side = 1
-            elif at in self._table.having(Means.SIDE) and self._is_of_sides(at) and said not in ("", "1"):
+            elif at in self._table.having(Means.SIDE) and said not in ("", "1"):
                 column = quoted(self._table.names[at])
                 raise self._refusal(row, f"{quoted(row.cell(at))} in {column} is neither long nor short")
         if side == 1 and quantity < 0:
@@ -154,11 +145,6 @@ class LotReader:
             self._found.notes.append("Rows that are marked short were given negative quantities.")
             return -quantity
         return quantity
-
-    def _is_of_sides(self, at: int) -> bool:
-        """`Position type` may also be Stock or Option."""
-        said = set(map(folded, self._table.values(at)))
-        return folded(self._table.names[at]) != "positiontype" or bool(said & {"long", "short"})
 
     def _lot(self, row: Row, quantity: float, multiplier: float | None, section: str) -> Lot:
         columns, symbol, remark = self._columns, self._symbol(row), None
@@ -174,7 +160,8 @@ class LotReader:
             currency, multiplier = HUNDREDTHS[currency], (multiplier or 1) / 100
             remark = "Prices are in hundredths, such as pence, for {}. The multiplier allows for that."
         elif multiplier is None:
-            multiplier = self._implied(row, quantity, _CONTRACT_SIZES if is_contract else _USUAL_MULTIPLIERS)
+            sizes = _CONTRACT_SIZES if is_contract else () if currency in _NEAR_A_CENT else (_HUNDREDTH,)
+            multiplier = self._implied(row, quantity, sizes)
             if multiplier not in (None, 1):
                 remark = "The multiplier is the file's value / (quantity × price) for {}."
             elif multiplier is None and is_contract:

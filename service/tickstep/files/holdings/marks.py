@@ -52,12 +52,8 @@ def is_like_ticker(cell: str) -> bool:
 
 def is_detail(symbol: str) -> bool:
     """Such as `Page` or `Account number:`, with a number beside it."""
-    said = words(symbol)
-    return (
-        symbol.startswith("#")
-        or symbol.endswith(":")
-        or (not symbol.isupper() and _DETAILS & {*said[:1]} != set())
-    )
+    is_worded = not symbol.isupper() and not _DETAILS.isdisjoint(words(symbol)[:1])
+    return is_worded or symbol.startswith("#") or symbol.endswith(":")
 
 
 def is_total(label: str, *, has_price: bool) -> bool:

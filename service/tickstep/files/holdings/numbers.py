@@ -16,8 +16,6 @@ from tickstep.files.numerals import read_numbers
 from tickstep.files.questions import Decimal
 from tickstep.problems import Invalid, quoted
 
-_UNITS = re.compile(r"(?i)(?<=[\d)]) ?(?:shares?|shs?|units?|contracts?|stück|stk|st|pcs|株|股)\.?$|^x ?")
-
 
 def exact_numbers(
     table: Table, rows: Sequence[Row], at: int, decimal: Decimal | None, notes: list[str]
@@ -25,7 +23,7 @@ def exact_numbers(
     """None for an empty cell. The whole table is evidence of the decimal mark."""
     name, unit = table.names[at], table.sheet.unit
     # No count is in 32nds, so an apostrophe marks thousands.
-    texts = [re.sub("['’]", " ", _UNITS.sub("", row.cell(at))) for row in rows]
+    texts = [re.sub("['’]", " ", row.cell(at)) for row in rows]
     evidence = [cell for row in table.data[:200] for cell in row.filled if re.search(r"\d[.,]\d", cell)]
     columns = {f"{name} {start}": evidence[start : start + 100] for start in range(0, len(evidence), 100)}
     separator = table.sheet.separator

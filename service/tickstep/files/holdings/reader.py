@@ -7,16 +7,15 @@ from collections.abc import Iterable
 
 from tickstep.files.holdings.columns import NAMING, columns_of, seems_of_holdings
 from tickstep.files.holdings.currencies import CODES
+from tickstep.files.holdings.dates import of_one_date
 from tickstep.files.holdings.headings import COUNTS, Means, meaning_of, words_of
 from tickstep.files.holdings.lots import Lot, LotReader
 from tickstep.files.holdings.results import Holding, Holdings, HoldingsAnswers, LeftOut
 from tickstep.files.holdings.sheets import Sheet, read_sheets
 from tickstep.files.holdings.tables import Table, tables_in
-from tickstep.files.layout.cells import look_of
 from tickstep.files.questions import Ceilings, Unclear
 from tickstep.problems import Invalid, quoted
 
-_EVERY_DATE = "all"
 _MOST_NAMED = 8
 _MOST_PASTED = 50  # dated rows with no header, which may be lots
 _WHAT_IS_NEEDED = 'Holdings need the columns "symbol" and "quantity"'
@@ -37,7 +36,7 @@ def read_holdings(
     for table in tables:
         columns = columns_of(table, answers, found.notes)
         read.append((table, LotReader(table, columns, answers.decimal, found).read()))
-    lots = _of_one_date(_without_repeats(read, found), answers.as_of, found)
+    lots = of_one_date(_without_repeats(read, found), answers.as_of, found)
     _sum_up(lots, tables[0], found)
     found.left_out.sort()
     if not found.taken:
@@ -125,48 +124,6 @@ def _totals(lots: Iterable[Lot]) -> dict[str, float]:
     for lot in lots:
         totals[lot.holding.symbol] += decimal.Decimal(repr(lot.holding.quantity))
     return {symbol: float(total) for symbol, total in totals.items()}
-
-
-def _of_one_date(read: list[tuple[Table, list[Lot]]], as_of: str | None, found: Holdings) -> list[Lot]:
-    dated = [(date, lot) for table, lots in read for date, lot in zip(_dates(table, lots), lots, strict=True)]
-    dates = list(dict.fromkeys(date for date, _ in dated if date))
-    if as_of == _EVERY_DATE or (as_of is None and len(dates) < 2):
-        return [lot for _, lot in dated]
-    if as_of is None and 2 * len(dates) > len(dated) and all(re.search(r":|\d{10}", date) for date in dates):
-        raise Invalid("the rows have times of their own, so the file lists trades or ticks, not holdings")
-    if as_of is None:
-        doubt = (
-            f"the rows are of {len(dates):,} dates, so they may be trades or the holdings of several days. "
-            f'Choose a day, or "{_EVERY_DATE}" if each row is a lot that is still held'
-        )
-        raise Unclear(doubt, "as_of", [*reversed(dates[-100:]), _EVERY_DATE])
-    if as_of not in dates:
-        raise Unclear(f"no row is of {quoted(as_of)}", "as_of", [*reversed(dates[-100:]), _EVERY_DATE])
-    for date, lot in dated:
-        if date != as_of:
-            found.left_out.append(LeftOut(lot.row.line, lot.holding.symbol, "of another date"))
-    return [lot for date, lot in dated if date == as_of]
-
-
-def _dates(table: Table, lots: list[Lot]) -> list[str]:
-    """The day on which each was held, or nothing where the file does not say."""
-    others = table.having(*(means for means in Means if means not in (Means.AS_OF, Means.DATE)))
-    unnamed = [at for at in range(len(table.names)) if at not in others and table.share(at, "date") > 0.9]
-    # Under a name that is not known, only a date that leads the row is likely to be the row's own.
-    columns = table.having(Means.AS_OF, Means.DATE) + [at for at in unnamed if at == 0 or not table.heading]
-    for at in columns:
-        if table.values(at):
-            dates = [lot.row.cell(at).removesuffix(" 00:00:00") for lot in lots]
-            symbols = [lot.holding.symbol for lot in lots]
-            has_one_each = len(set(zip(symbols, dates, strict=True))) == len(set(symbols))
-            is_valued = table.having(Means.VALUE, Means.COST) and at not in table.having(Means.AS_OF)
-            is_of_quotes = has_one_each and is_valued
-            return ["" if is_of_quotes or look_of(date) == "empty" else date for date in dates]
-    above = [row.filled[0] for row in table.sheet.rows if row.line < table.line and len(row.filled) == 1]
-    days = (
-        re.search(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|\d\d?-\w{3}-\d{4}", text) for text in above[::-1]
-    )
-    return [next((day[0] for day in days if day), "")] * len(lots)
 
 
 def _sum_up(lots: list[Lot], table: Table, found: Holdings) -> None:

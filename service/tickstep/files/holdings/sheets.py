@@ -22,8 +22,13 @@ from tickstep.problems import Invalid, quoted
 # A comma comes last, since the others' files have commas in their numbers.
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 300
+# Far above any portfolio. Each cell is looked at, so a large file of prices is turned away first.
+_MOST_ROWS, _MOST_CELLS = 50_000, 1_000_000
 _TYPED_PAIR = re.compile(r"\s*([^\s,;|:=]+)(?: *[:=] *| +)([-+−(]?\d[\d.,]*\)?)\s*")
 _KEPT_AS_TEXT = re.compile(r"""^="(.*)"$|^'(.*?)'?$""")
+_COUNTED = re.compile(
+    r"(?i)^([-+−(\d][\d.,' ]*\)?) ?(?:shares?|shs|units?|contracts?|stück|stk|st|pcs|株|股)\.?$"
+)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
@@ -59,9 +64,18 @@ def read_sheets(
         if pairs := _pairs_in(content):
             return [Sheet("", _rows(enumerate([("symbol", "quantity"), *pairs])), "entry")]
     grid = read_grid(content, Answers(sheet=answers.sheet), ceilings)
+    _check_shape(len(grid.lines), len(grid.columns), ceilings)
     cells = zip(*map(as_text, grid.columns.values()), strict=True)
     heading = [name.rpartition(".")[2] or name for name in grid.columns]
     return [Sheet("", _rows([(0, heading), *zip(grid.lines.tolist(), cells, strict=True)]), grid.unit)]
+
+
+def _check_shape(rows: int, width: int, ceilings: Ceilings) -> None:
+    if rows > _MOST_ROWS or rows * width > _MOST_CELLS:
+        raise Invalid(
+            f"the file is too large to be of holdings: it has over {_MOST_ROWS:,} rows or {_MOST_CELLS:,} cells"
+        )
+    ceilings.check_shape(rows, width)
 
 
 def _rows(numbered: Iterable[tuple[int, Sequence[str | None]]]) -> list[Row]:
@@ -71,7 +85,7 @@ def _rows(numbered: Iterable[tuple[int, Sequence[str | None]]]) -> list[Row]:
 def _tidied(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_INVISIBLE)
-    return _KEPT_AS_TEXT.sub(r"\1\2", cell.strip())
+    return _COUNTED.sub(r"\1", _KEPT_AS_TEXT.sub(r"\1\2", cell.strip())).strip()
 
 
 def _pairs_in(content: bytes) -> list[tuple[str, str]]:
@@ -85,7 +99,7 @@ def _pairs_in(content: bytes) -> list[tuple[str, str]]:
 
 
 def _of_text(text: str, ceilings: Ceilings) -> Sheet:
-    ceilings.check_shape(text.count("\n"), 1)
+    _check_shape(text.count("\n"), 1, ceilings)
     lines = text.split("\n")
     pairs = [_TYPED_PAIR.fullmatch(line) for line in lines]
     if all(pair or not line.strip() for pair, line in zip(pairs, lines, strict=True)):
@@ -96,7 +110,7 @@ def _of_text(text: str, ceilings: Ceilings) -> Sheet:
     if _fitness(sample, " ") > _fitness(sample, separator) and _fitness(sample, separator) < (2, True):
         gap = r" {2,}" if all("  " in line.strip() for line in sample if line.strip()) else " +"
         text, separator = "\n".join(re.sub(gap, "\t", line.strip()) for line in lines), "\t"
-    ceilings.cells.check(text.count(separator), "cells")
+    _check_shape(len(lines), text.count(separator) // len(lines) + 1, ceilings)
     padded = re.compile(f'" +(?={re.escape(separator)}|$)', re.MULTILINE)
     rows = split_rows(padded.sub('"', text), separator, 1, is_strict=True)
     return Sheet("", _rows(rows), "line", separator)
@@ -121,7 +135,7 @@ def _of_workbook(content: bytes, chosen: str | None, ceilings: Ceilings) -> list
         for name in book.sheet_names if chosen is None else [chosen]:
             texts = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
             if texts.visible == "visible" or chosen is not None:
-                ceilings.check_shape(texts.height, texts.width)
+                _check_shape(texts.height, texts.width, ceilings)
                 numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float")
                 columns = map(in_full, texts.to_polars().get_columns(), numbers.to_polars().get_columns())
                 sheets.append(Sheet(name, _rows(enumerate(zip(*columns, strict=True), 1)), "row"))
