@@ -27,6 +27,7 @@ from tickstep.runtime.runner import Buffer, Runner
 from tickstep.runtime.times import format_time, read_times
 from tickstep.store.placement import Shelved
 from tickstep.store.records import View, new_token
+from tickstep.store.shelves import head_field
 
 UNKNOWN_STAMPS = bytes(24)
 
@@ -59,9 +60,9 @@ class Follower:
         self.next_sources: dict[str, int] | None = None  # of the commit in flight
         self.slot = -1
         self.entry = np.zeros(1, FOLLOWER)
-        self._name_bytes = np.frombuffer(name.encode(), np.uint8)
+        self._head_field = np.frombuffer(head_field(name), np.uint8)
         self.paging.describe(
-            self.entry[0], self.following.plan, self.committed, self.working, self._name_bytes
+            self.entry[0], self.following.plan, self.committed, self.working, self._head_field
         )
         self._config: tuple[bytes, bytes] | None = None
         self._shown: tuple[int, View] | None = None

@@ -17,6 +17,7 @@ from tickstep.store import keys
 from tickstep.store.connection import Connection, Unavailable, error_code
 from tickstep.store.nodes import Nodes
 from tickstep.store.records import NotFound, Unreadable, View
+from tickstep.store.shelves import names_in
 
 log = logging.getLogger("tickstep.engine")
 
@@ -25,6 +26,8 @@ _POLL_SECONDS = 2.0
 _RECONNECT_SECONDS = 0.25
 # The pause between a busy estimator's updates, per subscriber, which leaves the process time to commit.
 _SECONDS_PER_DELIVERY = 50e-6
+# A follower's pause per other estimator that is busy too, since each batch of ticks may change them all.
+_SECONDS_PER_READ = 0.5e-3
 
 
 class Update(NamedTuple):
@@ -72,6 +75,7 @@ class _Topic:
     def __init__(self) -> None:
         self.subscriptions: set[Subscription] = set()
         self.is_stale = False
+        self.is_of_ticks = False
         self.reading = asyncio.Lock()  # keeps reads in order, so no older generation follows a newer
         self.task: asyncio.Task[None] | None = None
 
@@ -84,6 +88,7 @@ class Hub:
         self._names: dict[bytes, str] = {}
         self._listener: Connection | None = None
         self._was_refused = False
+        self._busy_topics = 0
         self._task = asyncio.create_task(self._keep_listening())
 
     async def subscribe(self, name: str, wake: Callable[[], None]) -> Subscription:
@@ -142,7 +147,8 @@ class Hub:
 
     def _on_message(self, channel: bytes, message: bytes) -> None:
         if channel == _SHELF_NEWS:
-            for changed in self._topics.keys() & message.decode(errors="replace").split():
+            for changed in self._topics.keys() & names_in(message):
+                self._topics[changed].is_of_ticks = True
                 self._refresh(changed)
         elif name := self._names.get(channel):
             if message.startswith(b"deleted "):
@@ -157,11 +163,17 @@ class Hub:
                 topic.task = asyncio.create_task(self._catch_up(name, topic))
 
     async def _catch_up(self, name: str, topic: _Topic) -> None:
-        while topic.is_stale and topic.subscriptions:
-            topic.is_stale = False
-            with contextlib.suppress(Unavailable, Unreadable, NotFound):
-                await self._read(name, topic)
-            await asyncio.sleep(max(0.001, len(topic.subscriptions) * _SECONDS_PER_DELIVERY) * topic.is_stale)
+        self._busy_topics += 1
+        try:
+            while topic.is_stale and topic.subscriptions:
+                topic.is_stale = False
+                with contextlib.suppress(Unavailable, Unreadable, NotFound):
+                    await self._read(name, topic)
+                own = max(0.001, len(topic.subscriptions) * _SECONDS_PER_DELIVERY) * topic.is_stale
+                shared = min((self._busy_topics - 1) * _SECONDS_PER_READ, _POLL_SECONDS) * topic.is_of_ticks
+                await asyncio.sleep(max(own, shared))
+        finally:
+            self._busy_topics -= 1
 
     async def _read(self, name: str, topic: _Topic) -> None:
         async with topic.reading:

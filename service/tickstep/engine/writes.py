@@ -18,7 +18,7 @@ from tickstep.runtime.images import HEAD_WORDS, PAGES, ROWS, VERSION
 from tickstep.store.commits import Verdict
 from tickstep.store.connection import Argument
 from tickstep.store.records import Record, View, new_token
-from tickstep.store.shelves import ShelfCommit, description_field, sources_field
+from tickstep.store.shelves import ShelfCommit, description_field, head_field, sources_field
 from tickstep.store.storage import Commit, Storage
 
 
@@ -70,10 +70,8 @@ async def write_follower(
         await shelves.route(name, before.generation, set(after.routed).difference(before.routed))
         fields += [description_field(name), after.description]
         pages, count = after.paging.counted_pages(after.committed)
-        packed = (
-            struct.pack(f"<B{len(name)}sqI", len(name), name.encode(), before.committed[VERSION], count)
-            + pages
-        )
+        head = head_field(name)
+        packed = struct.pack(f"<B{len(head)}sqI", len(head), head, before.committed[VERSION], count) + pages
     commit = ShelfCommit(packed, draft.keys, fields, histories, name, old_pages)
     verdict = await contention.attempt(functools.partial(shelves.commit, shelves.number_of(name), commit))
     if verdict.outcome == "done":

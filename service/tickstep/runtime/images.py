@@ -134,8 +134,7 @@ def seal(
 
 
 def packed(followers: NDArray[np.void], changes: Changes) -> bytes:
-    """For each follower: its name after its length, its committed version, a count of pages, and the
-    pages."""
+    """For each follower: its stored name after its length, its committed version, and its counted pages."""
     return _packed(followers, changes.pages).tobytes()
 
 

@@ -30,7 +30,7 @@ STEPPED, LATE, UNQUOTED = 1, 2, 4
 INSTANT, STAMPED, DATE, WHOLE_DAY = 0, 1, 2, 3
 
 REMOVED = -2
-"""The label of a name that the config no longer has. A number for such a name is left out of a batch."""
+"""Labels of names that the config no longer has count down from it. A batch has no number for such a name."""
 
 MIXING = 0.5  # the averaging rate of mixing data
 
@@ -75,7 +75,8 @@ class Batch(NamedTuple):
 
     A number is float64[n], NaN where absent. A label is int64[n], an index into `Estimator.names`, -1 where
     absent. A number per name is float64[n, names], NaN where a name, or the whole field, is absent.
-    A list is float64[n, length], NaN where absent. A flag is a number: 1, 0 or NaN.
+    A name's null, where the field allows one, is `batches.NO_ANSWER`. A list is float64[n, length], NaN
+    where absent. A flag is a number: 1, 0 or NaN.
 
     A field in `Estimator.open_fields` is a column of the objects as they were posted, None where absent.
     An estimator with such fields gets no column for a field that no datum has.

@@ -12,7 +12,7 @@ from tickstep.limits import Limits
 from tickstep.problems import BadDatum, Invalid, quoted
 from tickstep.runtime.batches import Reader, select
 from tickstep.runtime.following import ON_EDIT
-from tickstep.runtime.former_names import FormerNames, after_change, with_removed
+from tickstep.runtime.former_names import FormerNames, after_change, in_current_names, with_removed
 from tickstep.runtime.images import Paging
 from tickstep.runtime.kind import STEPPED, Batch, Kind, Rows, State, Steps
 from tickstep.runtime.state_layout import StateLayout
@@ -200,7 +200,7 @@ class Runner:
     def decide(self, packed: bytes | Buffer, question: object) -> dict[str, Any]:
         assert self.kind.question is not None
         check_sizes(question, self._limits)
-        asked = validated(self.kind.question, question)
+        asked = validated(self.kind.question, in_current_names(question, self.former))
         return self.estimator.decide(self._opened(packed), asked)
 
     def explain(self, copy: Buffer, question: object) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 NAMES = "tickstep:catalog:{catalog}:names"  # sorted set of "name generation"
 SHELF_COUNT = "tickstep:catalog:{catalog}:shelves"
-SHELF_NEWS = "tickstep:shelves:changes"  # a channel: the names of the followers that a commit changed
+SHELF_NEWS = "tickstep:shelves:changes"  # a channel: the head fields of the followers that a commit changed
 
 
 def format_1_followers(symbol: str) -> str:

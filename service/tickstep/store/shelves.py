@@ -28,7 +28,7 @@ _READ, _ROUTES = Script("for_shelves", "shelf_read"), Script("routes")
 _CLUSTER_SHELVES = 12
 # Idempotency keys that are remembered: of ticks over all shelves, and of one follower's own posts.
 _MOST_TICK_KEYS, _MOST_KEYS = 1_200_000, 100_000
-_HEAD = "\0\0\0\0"
+_HEAD = " \0\0\0\0"
 
 EVERY_SYMBOL = ""
 """Every follower is routed under it too, for a close that names no symbol."""
@@ -48,6 +48,15 @@ class Fetched(NamedTuple):
     pages: bytes
     sources: bytes
     description: bytes | None  # None if it has not changed
+
+
+def head_field(name: str) -> bytes:
+    return f"{name}{_HEAD}".encode()
+
+
+def names_in(news: bytes) -> list[str]:
+    """Of a message on `keys.SHELF_NEWS`."""
+    return news.decode(errors="replace").split(_HEAD)
 
 
 def sources_field(name: str) -> str:
@@ -92,7 +101,7 @@ class Shelves:
 
     async def head(self, name: str) -> bytes | None:
         pages = keys.pages(self.tag_of(name))
-        head: bytes | None = await self._nodes.call(pages, "HGET", pages, f"{name} {_HEAD}")
+        head: bytes | None = await self._nodes.call(pages, "HGET", pages, head_field(name))
         return head
 
     async def fetch(self, shelf: int, known: Mapping[str, bytes]) -> dict[str, Fetched | None]:

@@ -1,10 +1,11 @@
 """What a group of ticks does to the followers on one shelf. No I/O, so it can be redone after a conflict."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from tickstep.engine.follower import Follower, new_version
 from tickstep.engine.followers import Followers
@@ -34,6 +35,23 @@ class Known:
         self.refusing: dict[str, Problem] = {}  # followers that can take nothing
 
 
+class _Picked:
+    """The followers in those slots. A batch looks at few of them, and each look misses the cache."""
+
+    def __init__(self, by_slot: NDArray[np.object_], slots: Integers) -> None:
+        self._by_slot, self._slots = by_slot, slots
+
+    def __len__(self) -> int:
+        return len(self._slots)
+
+    def __getitem__(self, place: int) -> Follower:
+        follower: Follower = self._by_slot[self._slots[place]]
+        return follower
+
+    def __iter__(self) -> Iterator[Follower]:
+        return iter(self._by_slot[self._slots])
+
+
 class ShelfDraft:
     """The caller holds the followers. `work` changes their working images, so end with `accept` or `undo`."""
 
@@ -46,8 +64,8 @@ class ShelfDraft:
             routing.routes, group.request_of, routing.table, slots, len(followers.slots)
         )
         self._entries = followers.entries[slots]
-        self.followers: list[Follower] = followers.by_slot[slots].tolist()
-        self._part_names: list[str] = followers.names[slots][self._sorted.part_followers].tolist()
+        self.followers = _Picked(followers.by_slot, slots)
+        self._part_names: list[str] = followers.names[slots[self._sorted.part_followers]].tolist()
         self._part_requests: list[int] = self._sorted.part_requests.tolist()
         self.entry_count = len(self._sorted.rows)
         self.requests = sorted(set(self._part_requests))

@@ -1,6 +1,6 @@
 -- Writes one commit to any number of the followers on a shelf, whole or not at all.
 --
--- ARGV[1] has, for each follower: its name, the version expected of it, and the pages to write.
+-- ARGV[1] has, for each follower: the field of its head page, the version expected of it, and the pages to write.
 -- Then come three runs, each after its length: idempotency keys, whole fields, and one write per history in KEYS.
 local pages, seen_keys, key_queue = KEYS[1], KEYS[2], KEYS[3]
 local packed, process, turn_ms, channel = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4]
@@ -14,28 +14,39 @@ if is_anothers_turn(turn[1], turn[2], process) then
   return {'busy'}
 end
 
-local names, heads, expected, changed, writes = {}, {}, {}, {}, {}
-local unpack_struct, at, count, written = struct.unpack, 1, 0, 0
-while at <= #packed do
-  local name, version, page_count, number, page
-  name, version, page_count, at = unpack_struct('<Bc0c8I4', packed, at)
-  local prefix = name .. ' '
+-- Each string that Lua makes costs about as much as writing it, so a head's field also stands for the name.
+local function name_of(head)
+  return string.sub(head, 1, -#HEAD - 2)
+end
+
+local heads, expected, changed, writes = {}, {}, {}, {}
+local unpack_struct, find, at, size, count, changes, written = struct.unpack, string.find, 1, #packed, 0, 0, 0
+while at <= size do
+  local head, version, page_count, number, page, prefix
+  head, version, page_count, at = unpack_struct('<Bc0c8I4', packed, at)
   count = count + 1
-  names[count], heads[count], expected[count] = name, prefix .. HEAD, version
+  heads[count], expected[count] = head, version
   if page_count > 0 then
-    changed[#changed + 1] = name
+    changes = changes + 1
+    changed[changes] = head
   end
   for _ = 1, page_count do
     number, page, at = unpack_struct('<c4Hc0', packed, at)
-    writes[written + 1], writes[written + 2] = prefix .. number, page
+    if number == HEAD then
+      writes[written + 1] = head
+    else
+      prefix = prefix or string.sub(head, 1, -#HEAD - 1)
+      writes[written + 1] = prefix .. number
+    end
     written = written + 2
+    writes[written] = page
   end
 end
 
-local behind = {'conflict'}
-for i, head in ipairs(read_fields(pages, heads)) do
-  if not head or string.sub(head, 1, 8) ~= expected[i] then
-    behind[#behind + 1] = names[i]
+local behind, stored = {'conflict'}, read_fields(pages, heads)
+for i = 1, count do
+  if not stored[i] or find(stored[i], expected[i], 1, true) ~= 1 then
+    behind[#behind + 1] = name_of(heads[i])
   end
 end
 if #behind > 1 then
@@ -62,7 +73,7 @@ end
 if old_pages > 0 then
   -- One follower is laid out afresh. HSET goes first because Redis refuses it when out of memory.
   plan('HSET', pages, heads[1], '')
-  plan_in_runs('HDEL', pages, page_fields(names[1], old_pages))
+  plan_in_runs('HDEL', pages, page_fields(name_of(heads[1]), old_pages))
 end
 plan_in_runs('HSET', pages, writes)
 for i = FIRST_HISTORY, #KEYS do
@@ -75,6 +86,6 @@ end
 write_planned()
 if #changed > 0 then
   -- The commit stands even if this user may not publish: subscribers also poll.
-  redis.pcall('PUBLISH', channel, table.concat(changed, ' '))
+  redis.pcall('PUBLISH', channel, table.concat(changed))
 end
 return {'done'}
