@@ -67,7 +67,7 @@ def figures(plan: int, state: NDArray[np.uint8]) -> tuple[tuple[float, ...], bre
             (own["cvar"] - cvar_margin) * size + 0.0,
             (own["cvar"] + cvar_margin) * size + 0.0,
         )
-    if t["method"] == FORECAST and not t["max_gap"]:
+    if t["method"] == FORECAST:
         overnight = forecast.overnight(tail_of(t), model_of(t), season_of(t)) * size + 0.0
     if t["horizon"] and period_of(t)["is_open"] and period_of(t)["is_whole"]:
         open_loss = loss_so_far(t) + 0.0

@@ -26,6 +26,7 @@ from tickstep.estimators.var.handle import (
 from tickstep.estimators.var.methods.columns import CVAR, LOSS, VAR
 from tickstep.estimators.var.methods.season import UNTIMED
 from tickstep.estimators.var.risk import learn_timed, learn_untimed, risk_of
+from tickstep.estimators.var.spacing import learn_spacing, stretch_of
 from tickstep.runtime.following import KEPT
 from tickstep.runtime.times import DAY
 
@@ -44,17 +45,19 @@ def loss_so_far(t: Any) -> float:
 
 
 @piece
-def wall_of_end(t: Any) -> int:
+def _wall_of_end(t: Any) -> int:
     """Where the open period ends by the wall clock, if the time of day can matter."""
     return wall_time(t, period_of(t)["ends"]) if 0 < t["horizon"] < DAY else UNTIMED
 
 
 @piece
 def open_period(t: Any, time: int) -> None:
+    """Call `refresh` next."""
     period = period_of(t)
     period["ends"], period["is_open"] = period_end(t, time), 1
     period["is_spent"] = period["awaited"] = 0
-    refresh(t)
+    if not period["is_whole"]:  # the next loss starts where this period ends, not before the pause
+        period["loss_from_wall"] = _wall_of_end(t)
 
 
 @piece
@@ -78,7 +81,7 @@ def are_all_final(t: Any) -> bool:
 
 
 @piece
-def _take_loss(t: Any, ends_wall: int) -> None:
+def _take_loss(t: Any, ends_wall: int, stretch: float) -> None:
     period, trace = period_of(t), t["row"].reshape((1, 3))
     loss, (var, cvar) = loss_so_far(t), risk_of(t)
     kept = array_at(t["kept"], t["kept_count"] + 1, KEPT)[t["kept_count"]]
@@ -100,7 +103,7 @@ def _take_loss(t: Any, ends_wall: int) -> None:
     moves, loss = next_moves(t, loss)
     factor = 1.0
     if t["method"] == FORECAST:
-        factor = learn_timed(t, loss, period["loss_from_wall"], ends_wall)
+        factor = stretch * learn_timed(t, loss / stretch, period["loss_from_wall"], ends_wall)
     else:
         trace[0, LOSS] = loss
         learn_untimed(t, trace)
@@ -127,10 +130,11 @@ def _roll_tapes(t: Any) -> bool:
 
 
 @piece
-def close_period(t: Any, ends_wall: int) -> None:
+def close_period(t: Any, ends_wall: int, stretch: float) -> None:
+    """`stretch` is how many times the usual size its loss is expected to be, from its length alone."""
     period = period_of(t)
     if period["is_whole"]:
-        _take_loss(t, ends_wall)
+        _take_loss(t, ends_wall, stretch)
     period["is_whole"] = period["has_started"] = _roll_tapes(t)
     period["serial"] += 1
     period["is_open"], period["is_spent"] = 0, 1
@@ -138,3 +142,14 @@ def close_period(t: Any, ends_wall: int) -> None:
     if t["is_book"]:
         settle(t)
     refresh(t)
+
+
+@piece
+def close_horizon(t: Any) -> None:
+    """Close the open period of a tracker that has a horizon."""
+    period, stretch = period_of(t), 1.0
+    length = float(period["ends"]) - float(period["loss_from"])
+    if period["is_whole"] and length > 0:
+        stretch = stretch_of(t)
+        learn_spacing(t, math.log(length))
+    close_period(t, _wall_of_end(t), stretch)

@@ -4,7 +4,15 @@ import math
 from typing import Any
 
 from tickstep.approximation.compiling import piece
-from tickstep.estimators.var.handle import instrument_of, ledger_of, position_of, quote_of, tape_of, watch_of
+from tickstep.estimators.var.handle import (
+    instrument_of,
+    ledger_of,
+    period_of,
+    position_of,
+    quote_of,
+    tape_of,
+    watch_of,
+)
 from tickstep.estimators.var.risk import EVENT_LOSSES
 
 # A 0 or a −1 is ruled out beyond this many usual moves. Fewer would refuse a spread on a wild day.
@@ -13,10 +21,13 @@ _FAR_MOVES = 12.0
 _FAR_UNMOVED = 5.0
 
 _SPLITS = (1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0, 100.0)
-# A jump is suspect beyond this many usual moves, and within this many of a split's ratio. Crashes of a third
-# are common, so 3 for 2 must fit more closely. Looser bounds find more splits, and take more crashes for one.
-_JUMP_MOVES, _FIT_MOVES, _CLOSEST_FIT, _LOOSEST_FIT, _THREE_FOR_TWO = 8.0, 3.5, 0.05, 0.16, 0.25
-_SMALLEST_JUMP = 1.4
+# A jump is suspect beyond this ratio and this many usual moves, if it fits a split's ratio.
+_SMALLEST_JUMP, _JUMP_MOVES = 1.4, 8.0
+# It fits within this many usual moves, kept between these logarithms. Looser bounds find more splits, and
+# take more crashes for one.
+_FIT_MOVES, _CLOSEST_FIT, _LOOSEST_FIT = 5.0, 0.1, 0.2
+# Crashes of a third are common, so 3 for 2 has only this share of that room.
+_THREE_FOR_TWO = 0.15
 
 
 @piece
@@ -61,13 +72,20 @@ def is_sentinel(t: Any, symbol: int, value: float, is_side: bool) -> bool:
 
 
 @piece
-def middle_of(t: Any, symbol: int, bid: float, ask: float) -> float:
-    """NaN if a side is missing or they are crossed. A side that is a sentinel stands for the whole quote."""
-    if is_sentinel(t, symbol, bid, bid != ask):
-        return -1.0 if bid == -1 else 0.0 if bid == ask else math.nan
-    if is_sentinel(t, symbol, ask, bid != ask):
-        return -1.0 if ask == -1 else math.nan
-    return (bid + ask) / 2 if bid <= ask else math.nan
+def middle_of(t: Any, symbol: int, bid: float, ask: float) -> tuple[float, bool]:
+    """NaN if a side is missing or they are crossed. A side that is a sentinel comes back, flagged as one."""
+    for side in (bid, ask):
+        if is_sentinel(t, symbol, side, bid != ask):
+            return side, True
+    return (bid + ask) / 2 if bid <= ask else math.nan, False
+
+
+@piece
+def was_placeholder(t: Any, symbol: int, price: float) -> bool:
+    """Whether that price shows that the symbol's first, which nothing could rule out, was no quote."""
+    last, tape = quote_of(t, symbol)["last"], tape_of(t, symbol)
+    is_doubted = last == -1 or (last == 0 and not period_of(t)["is_whole"])  # a 0 may have cost a loss
+    return bool(is_doubted and last == tape["close"] and not tape["moves"] and price > _FAR_UNMOVED)
 
 
 @piece
@@ -93,7 +111,7 @@ def _suspect_split(t: Any, symbol: int, price: float, shown: int) -> None:
         if abs(jump - math.log(ratio)) < abs(jump - math.log(nearest)):
             nearest = ratio
     fit = min(max(_FIT_MOVES * usual, _CLOSEST_FIT), _LOOSEST_FIT) * (_THREE_FOR_TWO if nearest < 2 else 1.0)
-    if abs(jump - math.log(nearest)) <= fit:
+    if abs(jump - math.log(nearest)) <= fit and (price < last or nearest >= 2):  # 2 for 3 is not usual
         watch = watch_of(t, symbol)
         watch["suspect"] = nearest if price < last else 1 / nearest
         watch["suspect_since"], watch["suspect_until"] = shown, ledger_of(t)["losses"] + EVENT_LOSSES
@@ -106,8 +124,9 @@ def judge_price(t: Any, symbol: int, price: float, shown: int, is_explained: boo
     watch["has_no_quote"] = 0
     if price == 0 and not watch["is_zero"] and is_far(t, symbol, price):
         watch["is_zero"], watch["good"], watch["zero_since"] = 1, last, shown
-    if watch["is_zero"]:
-        watch["is_zero"], watch["zero_until"] = price == 0, ledger_of(t)["losses"] + EVENT_LOSSES
+        watch["zero_until"] = ledger_of(t)["losses"] + EVENT_LOSSES
+    watch["is_zero"] &= price == 0
+    price += watch["owed"]
     is_jump = price > _SMALLEST_JUMP * last or last > _SMALLEST_JUMP * price
     if is_jump and price > 0 and last > 0 and not is_explained:
         _suspect_split(t, symbol, price, shown)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import kernel, piece
-from tickstep.estimators.var.book.trades import price_first
+from tickstep.estimators.var.book.trades import price_first, refresh
 from tickstep.estimators.var.calendar import instant_of, period_end, wall_time
 from tickstep.estimators.var.handle import (
     at_work,
@@ -24,17 +24,18 @@ from tickstep.estimators.var.methods.season import UNTIMED
 from tickstep.estimators.var.parts import LAGGING_TICKS
 from tickstep.estimators.var.prices.actions import pay_dividend, take_actions
 from tickstep.estimators.var.prices.halts import note_price
-from tickstep.estimators.var.prices.periods import are_all_final, close_period, open_period, wall_of_end
+from tickstep.estimators.var.prices.periods import are_all_final, close_horizon, close_period, open_period
 from tickstep.estimators.var.prices.quotes import (
     is_sentinel,
     judge_price,
     middle_of,
     must_be_positive,
     note_no_quote,
+    was_placeholder,
 )
 from tickstep.estimators.var.prices.wrong_dates import BEFORE_ALL, note_tick, refutes_leap, take_clock_back
 from tickstep.estimators.var.risk import risk_of
-from tickstep.estimators.var.spacing import watch_spacing
+from tickstep.estimators.var.spacing import stretch_of, watch_spacing
 from tickstep.runtime.following import (
     ASK,
     BID,
@@ -67,6 +68,7 @@ def _go_back(t: Any, time: int, shown: int) -> None:
         period["loss_from"], period["loss_from_wall"] = max(closed_to, time - t["horizon"]), UNTIMED
         open_period(t, time)
         period["is_spent"] = time < closed_to
+    refresh(t)
 
 
 @piece
@@ -86,7 +88,7 @@ def _place(t: Any, symbol: int, given: int, timing: int, has_price: bool) -> tup
 
 
 @piece
-def _move_clock(t: Any, symbol: int, time: int, shown: int) -> None:
+def _move_clock(t: Any, symbol: int, time: int, shown: int, is_final: bool) -> None:
     clock, period, watch = clock_of(t), period_of(t), watch_of(t, symbol)
     note_tick(t, time)
     is_first = not period["has_clock"]
@@ -94,7 +96,7 @@ def _move_clock(t: Any, symbol: int, time: int, shown: int) -> None:
     if is_first:
         period["has_clock"], period["first_at"], clock["latest"] = 1, shown, time
     elif is_new_period and period["is_open"] and not period["is_spent"]:
-        close_period(t, wall_of_end(t))
+        close_horizon(t)
     if time >= clock["latest"]:
         # Unsigned, since two times can be further apart than a signed difference holds.
         if t["max_gap"] and np.uint64(time) - np.uint64(clock["latest"]) > np.uint64(t["max_gap"]):
@@ -103,6 +105,9 @@ def _move_clock(t: Any, symbol: int, time: int, shown: int) -> None:
         clock["latest"], clock["as_of"] = time, shown
     if is_new_period:
         open_period(t, time)
+        # A bar that opens and closes its period is scored on what was said before its time was known.
+        if not (is_final and t["symbols"] == 1):
+            refresh(t)
     if not t["horizon"] or float(clock["latest"]) - float(time) <= t["horizon"]:
         watch["behind"] = 0
     elif watch["behind"] < LAGGING_TICKS:
@@ -113,12 +118,13 @@ def _move_clock(t: Any, symbol: int, time: int, shown: int) -> None:
 def _take_price(t: Any, symbol: int, price: float, time: int) -> None:
     quote, watch, period = quote_of(t, symbol), watch_of(t, symbol), period_of(t)
     is_first = not quote["heard"]
+    is_fresh = is_first or (quote["last"] <= 0 and was_placeholder(t, symbol, price))
     if quote["heard"] != period["serial"] or watch["is_backfilled"]:
         note_price(t, symbol)
     quote["last"], quote["latest"] = price, time
     watch["is_set"], period["is_open"] = 0, 1
     # A symbol may wake up periods after the others, and its jump over a pause is no loss either.
-    if is_first or watch["pauses"] != period["pauses"]:
+    if is_fresh or watch["pauses"] != period["pauses"]:
         tape = tape_of(t, symbol)
         tape["close"], tape["cash"], watch["owed"], watch["pauses"] = price, 0.0, 0.0, period["pauses"]
         if t["is_book"]:
@@ -134,7 +140,7 @@ def _close_if_open(t: Any) -> bool:
     period = period_of(t)
     if not (t["horizon"] and period["is_open"] and not period["is_spent"]):
         return False
-    close_period(t, wall_of_end(t))
+    close_horizon(t)
     return True
 
 
@@ -145,6 +151,7 @@ def _take_tick(
     """Returns the outcome. `extras` is empty for a tick with none."""
     split = dividend = previous = math.nan
     is_final, is_stated = timing == WHOLE_DAY and t["horizon"] <= DAY, not math.isnan(price)
+    is_unquoted = is_sentinel(t, symbol, price, False)
     if len(extras):
         if extras[CLOSE] == 1:
             _close_if_open(t)
@@ -152,10 +159,9 @@ def _take_tick(
         split, dividend, previous = extras[SPLIT], extras[DIVIDEND], extras[PREVIOUS]
         is_final = extras[FINAL] == 1 or (is_final and extras[FINAL] != 0)
         if not is_stated:
-            price = middle_of(t, symbol, extras[BID], extras[ASK])
+            price, is_unquoted = middle_of(t, symbol, extras[BID], extras[ASK])
         if is_sentinel(t, symbol, previous, True):
             previous = math.nan
-    is_unquoted = is_sentinel(t, symbol, price, False)
     if (price <= 0 or previous <= 0) and must_be_positive(t, symbol):
         is_excused = is_unquoted and (is_feed or t["is_book"] != 0 or not is_stated)
         if previous <= 0 or not is_excused:
@@ -167,7 +173,7 @@ def _take_tick(
         return LATE
     period, shown, is_step = period_of(t), time if timing == STAMPED else given, has_price
     if has_price:
-        _move_clock(t, symbol, time, shown)
+        _move_clock(t, symbol, time, shown, is_final)
     if len(extras) or watch_of(t, symbol)["is_split_announced"]:
         is_step |= take_actions(t, symbol, shown, split, dividend, previous)
     if is_unquoted:
@@ -176,9 +182,10 @@ def _take_tick(
         judge_price(t, symbol, price, shown, split > 0 and split != 1)
         _take_price(t, symbol, price, time)
         if not t["horizon"]:
-            watch_spacing(t, time, timing != STAMPED)
             period["ends"] = period_end(t, time)
-            close_period(t, wall_time(t, time) if timing == INSTANT else UNTIMED)
+            stretch = 1.0 if timing == STAMPED else stretch_of(t)
+            watch_spacing(t, time, timing != STAMPED)
+            close_period(t, wall_time(t, time) if timing == INSTANT else UNTIMED, stretch)
     if is_final and t["horizon"]:
         ends = quote_of(t, symbol)["final_to"] = period_end(t, time)
         if ends == period["ends"] and are_all_final(t):

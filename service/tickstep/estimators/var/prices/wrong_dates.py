@@ -9,11 +9,12 @@ from typing import Any
 from tickstep.approximation.compiling import piece
 from tickstep.estimators.var.handle import clock_of, ledger_of, period_of, quote_of, watch_of
 from tickstep.estimators.var.risk import EVENT_LOSSES
+from tickstep.runtime.times import DAY
 
 BEFORE_ALL = -(2**63)
 
-# A step of the clock is a leap beyond this many usual ones.
-_LEAP_PACES = 5.0
+# A step of the clock is a leap beyond this many usual ones, or this many periods within the day.
+_LEAP_PACES, _LEAP_PERIODS = 5.0, 2.5
 # Ticks on end inside the leap that refute it. Fewer would be fooled by late prints from the evening before.
 _STRAYS = 5
 # A leap stands once this many ticks, and one per symbol, have come from beyond it.
@@ -28,8 +29,9 @@ def note_tick(t: Any, time: int) -> None:
     """Call it for a tick that counts, before the clock moves."""
     clock, period = clock_of(t), period_of(t)
     if not period["has_clock"]:
-        # There is nothing to go back to but the feed's word, so only a lone tick is doubted.
-        clock["leap_from"], clock["leap_to"], clock["since_leap"] = BEFORE_ALL, time, _CONFIRMATIONS - 1
+        # There is nothing to go back to but the feed's word, so two more ticks confirm it.
+        clock["leap_from"], clock["leap_to"] = BEFORE_ALL, time
+        clock["since_leap"] = _CONFIRMATIONS + t["symbols"] - 2
         return
     if time >= clock["leap_to"]:
         period["strays"] = 0
@@ -37,7 +39,7 @@ def note_tick(t: Any, time: int) -> None:
     gap = float(time) - float(clock["latest"])
     if gap <= 0:
         return
-    if gap > _LEAP_PACES * clock["pace"]:
+    if gap > _LEAP_PACES * clock["pace"] or (0 < t["horizon"] < DAY and gap > _LEAP_PERIODS * t["horizon"]):
         if clock["since_leap"] >= _SAME_LEAP:
             clock["leap_from"], clock["since_leap"] = clock["latest"], 0
         clock["leap_to"] = time
@@ -57,11 +59,11 @@ def refutes_leap(t: Any, time: int, is_late: bool) -> bool:
         # Symbols tick a little out of order. And a leap that comes back is another feed that runs ahead.
         behind = float(clock["leap_to"]) - float(time)
         is_back = abs(float(clock["leap_to"]) - float(period["refuted_to"])) < _CONFIRMATIONS * t["horizon"]
-        if behind <= t["horizon"] or (is_back and period["jump_until"] > 0):
+        is_seconded = period["strays"] > 0 and behind > _LEAP_PACES * clock["pace"]
+        if not (behind > t["horizon"] or is_seconded) or (is_back and period["jump_until"] > 0):
             return False
-    is_onward = period["strays"] > 0 and float(time) - float(period["stray_at"]) >= -t["horizon"] * (
-        not is_late
-    )
+    slack = 0 if is_late else t["horizon"]
+    is_onward = period["strays"] > 0 and float(time) - float(period["stray_at"]) >= -slack
     period["strays"], period["stray_at"] = period["strays"] + 1 if is_onward else 1, time
     return bool(period["strays"] >= _STRAYS)
 
