@@ -7,7 +7,6 @@ import tickstep
 from tickstep.estimators.registry import runner_for
 from tickstep.limits import Limits
 from tickstep.offline.arrays import as_body
-from tickstep.runtime.batches import select
 from tickstep.runtime.kind import LATE, STEPPED, UNQUOTED
 from tickstep.runtime.times import format_times
 
@@ -95,15 +94,3 @@ class Live:
     @property
     def codes(self):
         return [(alert["code"], alert["symbol"]) for alert in self.alerts]
-
-
-def alerts_raised(config, data, every=19):
-    """Each alert that stands at one of the looks, as (code, symbol, since). No event clears between two."""
-    live, raised = Live(config), {}
-    batch, estimator = live.read(data), live.runner.estimator
-    state = live.runner.layout.open(bytearray(live.state))
-    for first in range(0, len(batch.times), every):
-        estimator.advance(state, select(batch, slice(first, first + every)))
-        for alert in estimator.alerts(state).listed:
-            raised[alert["code"], alert["symbol"], alert["since"]] = None
-    return list(raised)

@@ -1,9 +1,9 @@
 """Splits, dividends and rolls are no loss."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
+from benchmarks.var_feeds import alerts_raised, error_of_raw_closes, read_stocks, splits_suspected
 from tests.estimators.var.feeds import (
     BOOK,
     DAY,
@@ -12,7 +12,6 @@ from tests.estimators.var.feeds import (
     ONE,
     OPEN,
     Live,
-    alerts_raised,
     bars,
     changed,
     losses_of,
@@ -35,12 +34,7 @@ def assert_alike(ticks, clean, config):
 
 @pytest.fixture(scope="module")
 def stocks(shared):
-    table = pd.read_csv(shared / "data" / "stocks.csv.gz")
-    return [
-        {name: own[name].to_numpy() for name in ("close", "adjusted", "split", "dividend")}
-        | {"time": own["date"].to_numpy().astype("M8[D]")}
-        for _, own in table.groupby("symbol")
-    ]
+    return read_stocks(shared)
 
 
 @pytest.mark.parametrize(("config", "symbols"), TRACKERS)
@@ -115,19 +109,11 @@ def test_the_gap_at_a_futures_roll_is_no_loss(config, symbols):
 
 
 def test_raw_closes_with_their_splits_and_dividends_give_the_losses_of_the_adjusted_closes(stocks):
-    for stock in stocks:
-        raw = {"price": stock["close"]} | {name: stock[name] for name in ("time", "split", "dividend")}
-        expected = 1 - stock["adjusted"][1:] / stock["adjusted"][:-1]
-        np.testing.assert_allclose(losses_of(raw, **ONE), expected, atol=2e-5)
+    assert np.max([error_of_raw_closes(stock) for stock in stocks]) < 2e-5
 
 
 def test_nine_in_ten_real_splits_are_suspected_when_no_tick_tells_of_them(stocks):
-    found = []
-    for stock in stocks:
-        for row in np.flatnonzero(stock["split"] >= 2):
-            run = replay({"price": stock["close"][: row + 1], "time": stock["time"][: row + 1]}, **ONE)
-            raised = [(alert["code"], alert["since"][:10]) for alert in run.alerts]
-            found.append(("suspected_split", str(stock["time"][row])) in raised)
+    found = splits_suspected(stocks, 2, np.inf)
     assert len(found) == 60
     assert np.mean(found) >= 0.9
 

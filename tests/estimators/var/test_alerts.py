@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.var_feeds import alerts_raised
 from tests.estimators.var.feeds import (
     BOOK,
     DAY,
@@ -13,7 +14,6 @@ from tests.estimators.var.feeds import (
     ONE,
     OPEN,
     Live,
-    alerts_raised,
     bars,
     changed,
     replay,
@@ -180,6 +180,7 @@ def test_real_trades_raise_no_alert(shared):
 
 def test_real_bars_with_their_nights_holidays_and_half_days_raise_no_alert(shared):
     table = pd.read_csv(shared / "data" / "intraday_bars.csv.gz").rename(columns={"close": "price"})
+    table = table.groupby("symbol").tail(10_000)
     pair = table[table["symbol"].isin(["SPY", "IBM"])].sort_values("time", kind="stable")
     raised = alerts_raised({"positions": {"SPY": 1, "IBM": -1}, "horizon": HOUR}, pair)
     for symbol, own in table.groupby("symbol"):

@@ -1,9 +1,12 @@
 """One feed with every event in it gives the same bits however it is cut, and through the service."""
 
+import itertools
+
 import numpy as np
 import pytest
 
-from tests.estimators.var.feeds import DAY, HOUR, MINUTE, OPEN, Live, alerts_raised, bars, replay, repriced
+from benchmarks.var_feeds import alerts_raised
+from tests.estimators.var.feeds import DAY, HOUR, MINUTE, OPEN, Live, bars, replay, repriced
 from tests.processes import Server
 from tests.service.calling import Api
 
@@ -74,15 +77,21 @@ def test_any_batching_and_a_restart_at_any_point_give_the_same_bits(case):
         assert repr(other.history) == repr(whole.history)
 
 
+def route_of(datum):
+    if "symbol" not in datum:
+        return "data"
+    return "ticks, then a restart" if "split" in datum and datum["price"] is None else "ticks"
+
+
 def test_the_service_gives_those_bits_from_ticks_and_keeps_what_was_no_step_over_a_restart(tmp_path):
     config = CONFIGS["a book"]
     feed, expected = eventful(config), replay(eventful(config), **config)
     with Server(tmp_path) as server:
         api = Api([server], "book").create({"kind": "var"} | config)
-        for datum in feed:
-            reply = api.ticks(datum) if "symbol" in datum else api.post(datum)
+        for route, data in itertools.groupby(feed, route_of):
+            reply = (api.post if route == "data" else api.ticks)(list(data))
             assert reply.status_code == 200, reply.text
-            if "split" in datum and datum["price"] is None:
+            if route == "ticks, then a restart":
                 server.stop()
                 server.start()
         document = api.get()
@@ -96,5 +105,5 @@ def test_one_placeholder_or_one_tick_from_next_year_refuses_no_other(server, nam
     api = Api([server], name).create({"kind": "var", "symbol": name})
     odd = [ticks[50] | {"price": price}, ticks[50] | {"time": "2199-01-01T00:00:00Z"}]
     reply = api.ticks([*ticks[:50], *odd, *ticks[50:]]).json()
-    assert (reply["unquoted"], reply["ahead"]) == (1, 1)
+    assert (reply["unquoted"], reply["ahead"]) == ({name: 1}, 1)
     assert api.get()["estimate"] == replay(ticks, symbol=name).estimate

@@ -190,3 +190,16 @@ def test_oil_below_zero_is_a_price(shared):
     prices = pd.read_csv(shared / "data" / "wti_2019_2020.csv")["Price"].tolist()
     live = Live(HELD).take(*({"price": price} for price in prices[: prices.index(-36.98) + 2]))
     assert (live.unquoted, live.codes) == (0, [])
+
+
+def test_a_busy_symbols_halt_of_five_minutes_is_noticed():
+    live = Live(BOOK).take(*halted(bars(65 * 30, "AB", every=2), 60 * MINUTE, DAY))
+    assert live.codes == [("stale", "A")]
+
+
+def test_yesterdays_last_bar_replayed_after_one_morning_tick_is_no_wrong_date():
+    symbols = "ABCDEFGHIJKL"
+    ticks = bars(30, symbols)
+    live = Live(BOOK | {"positions": dict.fromkeys(symbols, 1)})
+    live.take(*ticks, ticks[0] | {"time": OPEN + DAY}, *ticks[-12:])
+    assert (live.late, live.codes) == (1, [])

@@ -27,9 +27,8 @@ def of_tracker(code: str, state: State, var: float, limit: float | None) -> dict
         return _alert(code, None, period["jump_since"], detail)
     detail = (
         f"Data came about {_duration(ledger['spacing_was'])} apart, and now come about "
-        f"{_duration(ledger['spacing_now'])} apart. Each datum is one loss, so VaR now mixes the two. Create "
-        "a "
-        'tracker of prices with a "horizon", or keep one tracker for each spacing.'
+        f"{_duration(ledger['spacing_now'])} apart. Each datum is one loss, so VaR now mixes the two. "
+        'Create a tracker of prices with a "horizon", or keep one tracker for each spacing.'
     )
     return _alert(code, None, ledger["spacing_since"], detail)
 
@@ -44,18 +43,16 @@ def of_symbol(code: str, state: State, index: int, symbol: str | None, like: str
     elif code == "zero_price":
         since = watch["zero_since"]
         detail = (
-            f"{name} went from {watch['good']:.6g} to 0. That loss stands, as it may be a write-off, but it "
-            "is "
-            'not learnt. If this feed sends 0 for no quote, set "zero_is_no_quote": true.'
+            f"{name} went from {watch['good']:.6g} to 0. That loss stands, as it may be a write-off, but "
+            'it is not learnt. If this feed sends 0 for no quote, set "zero_is_no_quote": true.'
         )
     elif code == "suspected_split":
         since, ratio = watch["suspect_since"], watch["suspect"]
         split = "3 for 2" if ratio == 1.5 else f"{ratio:g} for 1" if ratio > 1 else f"1 for {1 / ratio:g}"
         detail = (
             f"{name} jumped as in a split of {split}, but no tick said so. The move stands as a loss or a "
-            "gain, "
-            'and VaR will be off for some dozens of losses. Send "split" with such a tick, or use adjusted '
-            "prices."
+            'gain, and VaR will be off for some dozens of losses. Send "split" with such a tick, or use '
+            "adjusted prices."
         )
     elif code == "check_quantity":
         since = watch["check_since"]
@@ -109,5 +106,5 @@ def _shown(time: int) -> str:
 def _duration(log_nanoseconds: float) -> str:
     seconds = math.exp(min(log_nanoseconds, 50.0)) / 1e9
     name, unit = next((each for each in _UNITS if seconds >= 0.95 * each[1]), _UNITS[-1])
-    count = f"{seconds / unit:.2g}"
+    count = f"{seconds / unit:.0f}" if seconds >= 10 * unit else f"{seconds / unit:.2g}"
     return f"{count} {name.removesuffix('s') if count == '1' else name}"

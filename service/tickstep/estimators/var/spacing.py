@@ -1,4 +1,4 @@
-"""The usual time between losses. It shows a change of pace, as from daily history to live ticks, and a gap."""
+"""The usual time between losses, which shows a long gap, or a change as from daily history to ticks."""
 
 import math
 from typing import Any
@@ -11,7 +11,7 @@ from tickstep.runtime.times import DAY
 # A spacing is odd beyond this ratio to the usual one, widened by so many spreads: trades come in bursts.
 _ODD_RATIO, _SPREADS = 8.0, 4.0
 # Below this spread, data come as bars do. Two spacings this close, in logarithms, are those of bars too.
-_STEADY_SPREAD, _SAME_SPACING = 0.3, 0.02
+_STEADY_SPREAD, _SAME_SPACING = 0.6, 0.02
 # Odd spacings that make a change. Fewer would take a quiet spell for one.
 _STREAK = 7
 # Spacings before any is judged, and how many the usual one remembers.
@@ -34,6 +34,12 @@ def learn_spacing(t: Any, size: float) -> None:
     reach = math.inf if ledger["spacings"] <= _FEWEST else 2 * ledger["spacing_spread"] + _SLACK
     ledger["spacing"] += rate * min(max(distance, -reach), reach)
     ledger["spacing_spread"] += rate * (min(abs(distance), reach) - ledger["spacing_spread"])
+
+
+@piece
+def _is_daily(ledger: Any) -> bool:
+    """Whether losses are known to come once a day, or less often."""
+    return bool(ledger["spacings"] >= _FEWEST and ledger["spacing"] > math.log(0.75 * DAY))
 
 
 @piece
@@ -71,10 +77,7 @@ def watch_spacing(t: Any, time: int, is_own: bool) -> None:
             ledger["spacings"] = ledger["odd_spacings"] = 0
         return
     # Hourly bars after daily ones have a night among them, which must not start the count afresh.
-    is_night = (
-        streak < 0 and ledger["spacing_spread"] < _STEADY_SPREAD and ledger["spacing"] > math.log(DAY / 2)
-    )
-    ledger["odd_spacings"] = streak + 1 if is_night else 0
+    ledger["odd_spacings"] = streak + 1 if streak < 0 and _is_daily(ledger) else 0
     if is_own:
         learn_spacing(t, size)
 
@@ -86,7 +89,7 @@ def stretch_of(t: Any) -> float:
     Within the day it is 1, since the time of day accounts for pauses.
     """
     ledger, period = ledger_of(t), period_of(t)
-    if ledger["spacings"] < _FEWEST or ledger["spacing"] <= math.log(DAY / 2):
+    if not _is_daily(ledger):
         return 1.0
     spans = (float(period["ends"]) - float(period["loss_from"])) / math.exp(ledger["spacing"])
     return math.sqrt(spans) if spans > _LONGEST_HOLIDAY else 1.0

@@ -16,7 +16,7 @@ from tickstep.estimators.var.handle import (
 from tickstep.estimators.var.risk import EVENT_LOSSES
 
 # A 0 or a −1 is ruled out beyond this many usual moves. Fewer would refuse a spread on a wild day.
-_FAR_MOVES = 12.0
+_FAR_MOVES = 8.0
 # Until a symbol has moved, that is so for any price above this.
 _FAR_UNMOVED = 5.0
 

@@ -81,7 +81,7 @@ def _place(t: Any, symbol: int, given: int, timing: int, has_price: bool) -> tup
     is_late = quote["heard"] != 0 and time < quote["latest"]
     if timing == STAMPED:
         return quote["latest"] if is_late else time, False
-    if has_price and period["has_clock"] and time < clock["latest"] and refutes_leap(t, time, is_late):
+    if has_price and period["has_clock"] and time < clock["latest"] and refutes_leap(t, symbol, time):
         _go_back(t, time, given)
         return time, False
     return time, is_late
@@ -120,7 +120,7 @@ def _take_price(t: Any, symbol: int, price: float, time: int) -> None:
     is_first = not quote["heard"]
     is_fresh = is_first or (quote["last"] <= 0 and was_placeholder(t, symbol, price))
     if quote["heard"] != period["serial"] or watch["is_backfilled"]:
-        note_price(t, symbol)
+        note_price(t, symbol, time)
     quote["last"], quote["latest"] = price, time
     watch["is_set"], period["is_open"] = 0, 1
     # A symbol may wake up periods after the others, and its jump over a pause is no loss either.

@@ -49,23 +49,27 @@ def note_tick(t: Any, time: int) -> None:
 
 
 @piece
-def refutes_leap(t: Any, time: int, is_late: bool) -> bool:
-    """For a tick behind the clock. `is_late` says that it is behind its own symbol too."""
-    clock, period = clock_of(t), period_of(t)
-    is_inside = clock["leap_from"] + is_late <= time < clock["leap_to"]
-    if not is_inside or clock["since_leap"] >= _CONFIRMATIONS + t["symbols"]:
+def refutes_leap(t: Any, symbol: int, time: int) -> bool:
+    """For a tick behind the clock."""
+    clock, period, quote = clock_of(t), period_of(t), quote_of(t, symbol)
+    is_late = quote["heard"] != 0 and time < quote["latest"]
+    # At the leap's very start it may be a replay. So it never decides, and counts only against a lone tick.
+    may_be_replay = time == clock["leap_from"] and quote["heard"] != 0 and time <= quote["latest"]
+    confirmations = 1 if may_be_replay else _CONFIRMATIONS + t["symbols"]
+    if not clock["leap_from"] <= time < clock["leap_to"] or clock["since_leap"] >= confirmations:
         return False
     if not is_late:
         # Symbols tick a little out of order. And a leap that comes back is another feed that runs ahead.
         behind = float(clock["leap_to"]) - float(time)
         is_back = abs(float(clock["leap_to"]) - float(period["refuted_to"])) < _CONFIRMATIONS * t["horizon"]
-        is_seconded = period["strays"] > 0 and behind > _LEAP_PACES * clock["pace"]
+        near = min(_LEAP_PACES * clock["pace"], float(time) - float(clock["leap_from"]))
+        is_seconded = period["strays"] > 0 and behind > near
         if not (behind > t["horizon"] or is_seconded) or (is_back and period["jump_until"] > 0):
             return False
     slack = 0 if is_late else t["horizon"]
     is_onward = period["strays"] > 0 and float(time) - float(period["stray_at"]) >= -slack
     period["strays"], period["stray_at"] = period["strays"] + 1 if is_onward else 1, time
-    return bool(period["strays"] >= _STRAYS)
+    return bool(period["strays"] >= _STRAYS and not may_be_replay)
 
 
 @piece
