@@ -20,10 +20,11 @@ EXPORTS = {
 COMMANDS = "serve demo feed watch backtest create list show delete export import simulate reproduce"
 ROUTES = {
     "/v1/estimators": "get",
-    "/v1/estimators/{name}": "get put delete",
+    "/v1/estimators/{name}": "get put patch delete",
     "/v1/estimators/{name}/data": "post",
     "/v1/estimators/{name}/decide": "post",
     "/v1/estimators/{name}/events": "get",
+    "/v1/estimators/{name}/explain": "get post",
     "/v1/estimators/{name}/history": "get",
     "/v1/estimators/{name}/snapshot": "get put",
     "/v1/files": "post",
@@ -31,6 +32,7 @@ ROUTES = {
     "/healthz": "get",
     "/readyz": "get",
     "/metrics": "get",
+    "/metrics/estimates": "get",
 }
 
 

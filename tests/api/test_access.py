@@ -85,6 +85,20 @@ def test_a_socket_has_the_rights_of_its_header_or_its_auth_frame(guarded):
             socket.receive()
 
 
+def test_a_reader_may_ask_a_book_anything_and_only_the_admin_may_change_it(guarded):
+    api, question = Api([guarded], "book"), {"positions": {"A": 3}, "shocks": {"A": -0.5}}
+    guarded.http.put(api.path, json={"kind": "var", "positions": {"A": 1}}, headers=bearer("admin"))
+    guarded.http.post(f"{api.path}/data", json={"price": 10}, headers=bearer("write"))
+    assert (
+        guarded.http.post(f"{api.path}/explain", json=question, headers=bearer("read")).json()["shock_loss"]
+        == 15
+    )
+    for role, patched in (("read", "error"), ("write", "error"), ("admin", "ack")):
+        with api.socket(additional_headers=bearer(role)) as socket:
+            assert socket.ask("explain", data=question)["shock_loss"] == 15
+            assert socket.ask("patch", data={"limit": 5})["op"] == patched
+
+
 @pytest.mark.parametrize(
     "headers",
     [

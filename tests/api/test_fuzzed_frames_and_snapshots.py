@@ -62,12 +62,19 @@ def test_an_edited_frame_gets_one_reply_and_a_refused_one_changes_nothing(server
         {"op": "data", "name": name, "data": example.data[0], "source": "file", "offset": 0, "key": "k"},
         {"op": "decide", "name": name, "data": example.question},
         {"op": "ticks", "data": {"columns": {"symbol": [name], "price": [1.0], "time": [1]}}},
+        {
+            "op": "ticks",
+            "data": [{"symbol": name, "bid": 1, "ask": 2, "split": 2}, {"close": True, "symbols": [name]}],
+        },
+        {"op": "data", "name": name, "data": example.backfill or example.data[:1], "backfill": True},
+        {"op": "explain", "name": name, "data": example.inquiry or {}},
+        {"op": "patch", "name": name, "data": example.patch or {"history": 5}},
         {"op": "unsubscribe", "name": name, "id": 1},
     ]
     with api.socket() as socket:
 
         @given(st.sampled_from(frames).flatmap(edited).map(json.dumps) | st.binary(max_size=9))
-        @settings(max_examples=40)
+        @settings(max_examples=60)
         def check(frame):
             before = api.get("/snapshot")
             socket.connection.send(frame)

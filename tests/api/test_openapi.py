@@ -6,7 +6,8 @@ from tickstep.estimators.registry import kinds
 def test_every_field_of_every_kind_is_described(server):
     schemas = server.http.get("/openapi.json").json()["components"]["schemas"]
     for kind in kinds().values():
-        for model in filter(None, (kind.config, *kind.forms, kind.estimate, kind.question, kind.decision)):
+        models = (kind.config, *kind.forms, kind.estimate, kind.question, kind.decision, kind.inquiry)
+        for model in filter(None, models):
             for field, schema in schemas[model.__name__]["properties"].items():
                 assert field == "kind" or schema.get("description"), (model.__name__, field)
 
@@ -26,6 +27,10 @@ def test_the_examples_in_openapi_work(server, name):
         assert server.http.post(f"{path}/data", json=examples("/data", "post")[label]["value"]).is_success
         if question := examples("/decide", "post").get(label):
             assert server.http.post(f"{path}/decide", json=question["value"]).is_success
+        if inquiry := examples("/explain", "post").get(label):
+            assert server.http.post(f"{path}/explain", json=inquiry["value"]).is_success
+        if patch := examples("", "patch").get(label):
+            assert server.http.patch(path, json=patch["value"]).is_success
 
 
 def test_docs_load_only_files_that_the_service_has(server):

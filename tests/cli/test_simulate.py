@@ -81,6 +81,13 @@ def test_pools_are_in_shortage(simulate):
         ("cir --columns 2", "a single series"),
         ("iid --rate 0", "--rate: expected steps per second"),
         ("iid --as =1+1", "--as: expected a field's name"),
+        ("iid --symbols A", "iid has no --symbols"),
+        ("market", "--symbols: expected up to"),
+        ("market --symbols A,B,A", "different names"),
+        ("market --symbols A,=B1", "expected a name such as"),
+        ("market --symbols A --law student", "market has no --law"),
+        ("market --symbols A --forever", "needs --to"),
+        ("market --symbols A -n 99999", "25,000 days at most"),
         ("iid --to desk", "--output is for CSV"),
     ],
 )
@@ -123,6 +130,33 @@ def test_book_gets_a_tick_per_symbol_and_a_word_on_its_horizon(simulate, server,
     document = create(server, name, {"kind": "var", "positions": {"X": 1, "Y": -2}, "horizon": 60})
     assert "one loss per 60 s" in simulate(f"iid -n 50 --to {name} --url {server.url}")
     assert document()["step"] == 100
+
+
+def test_files_of_the_market_share_one_factor_whatever_their_symbols_and_lengths(simulate):
+    closes = table(simulate("market --symbols ACME,BOLT,INDEX,EURUSD -n 3000")).set_index("date")
+    days = pd.to_datetime(closes.index)
+    assert days.equals(pd.bdate_range(end=days[-1], periods=3000))
+    with_index = closes.pct_change().corr()["INDEX"]
+    assert with_index[["ACME", "BOLT"]].between(0.3, 0.9).all()
+    assert abs(with_index["EURUSD"]) < 0.1
+    assert table(simulate("market --symbols BOLT"))["BOLT"].tolist() == closes["BOLT"][-1000:].tolist()
+
+
+def test_live_ticks_of_the_market_go_on_from_a_books_last_prices(simulate, server, name):
+    foreign = {
+        "currency": "USD",
+        "instruments": {"Y": {"currency": "EUR"}},
+        "fx": {"EUR": {"symbol": "EURUSD"}},
+    }
+    with Client(server.url) as client:
+        client.create(name, {"kind": "var", "positions": {"X": 1, "Y": 1}, "horizon": "1d", **foreign})
+        closes = table(simulate("market --symbols X,Y,EURUSD -n 50")).set_index("date")
+        before = client.post(name, closes.assign(X=3 * closes["X"]))["step"]
+        value = client.explain(name)["value"]
+        simulate(f"market -n 5 --to {name} --url {server.url}")
+        after = client.explain(name)
+    assert after["step"] == before + 15
+    assert 0 < abs(after["value"] / value - 1) < 0.01
 
 
 def test_wrong_estimator_or_field_posts_nothing(simulate, server, name):

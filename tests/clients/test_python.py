@@ -122,6 +122,43 @@ def test_every_route_has_a_method(client, name):
     assert client.ticks({"symbol": name, "price": 1, "time": datetime.now(UTC)})["moved"] == {name: 1}
 
 
+def test_a_config_changes_only_from_the_version_that_was_read(client, name):
+    version = client.create(name, VAR | {"limit": 1})["config_version"]
+    assert "limit" not in client.update(name, {"limit": None}, config_version=version)["config"]
+    with pytest.raises(Refused) as refusal:
+        client.update(name, {"limit": 2}, config_version=version)
+    assert refusal.value.status == 412
+
+
+def test_a_stream_asks_and_patches_after_what_it_sent_and_keeps_its_offsets(client, name):
+    client.create(name, {"kind": "var", "positions": pd.Series({"A": 2})})
+    with client.stream(name, source="feed") as stream:
+        stream.send({"price": 10, "time": 1})
+        assert stream.explain(shocks={"A": -0.1})["shock_loss"] == pytest.approx(2)
+        with pytest.raises(Refused, match="price") as refusal:  # noqa: PT012
+            stream.send({"price": "x"})
+            stream.explain()
+        assert refusal.value.problem["id"] == 1
+        assert stream.update({"instruments": {"A": {"multiplier": 5}}})["config_version"] == 2
+        with pytest.raises(Refused, match="horizon: it cannot change"):
+            stream.update({"horizon": 60})
+        stream.send([{"price": 12, "time": 3}, {"price": None, "time": 4}, {"price": 9, "time": 2}])
+        assert stream.explain()["value"] == 120
+    assert stream.counts == {"late": 1, "unquoted": 1, "ahead": 0, "skipped": 0}
+    assert client.get(name)["sources"] == {"feed": 5}
+
+
+def test_a_stream_does_not_drop_ticks_from_the_future_in_silence(client, name):
+    client.create(name, VAR | {"symbol": name, "horizon": "1d"})
+    with pytest.warns(UserWarning, match="a day ahead"), client.stream() as stream:
+        stream.send(
+            {"symbol": [name] * 3, "price": [8, 1, 4], "time": ["2024-01-02", "2200-01-01", "2024-01-03"]}
+        )
+    assert stream.counts["ahead"] == 1
+    client.ticks({"close": True, "symbols": [name]})
+    assert client.history(name)["loss"] == [0.5]
+
+
 def test_a_refusal_is_raised_with_the_services_words(client, name):
     client.create(name, VAR)
     with pytest.raises(Refused, match="row 1: loss: expected a finite number") as refusal:

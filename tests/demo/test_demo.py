@@ -5,11 +5,12 @@ import socket
 import time
 
 import numpy as np
+import pandas as pd
 import psutil
 
 from tests.processes import TICKSTEP, RedisServer, Server, tickstep, wait_for
 from tickstep import replay
-from tickstep.demo.market import CONFIGS, Market
+from tickstep.demo.market import BOOK, CONFIGS, Market
 
 
 def demo_in(folder, **variables):
@@ -49,6 +50,10 @@ def test_demo_opens_full_keeps_moving_and_leaves_the_users_data_alone(tmp_path):
             seconds = np.array([each.rstrip("Z") for each in times], "datetime64[ms]").astype(float) / 1000
             assert len(seconds) == document["config"]["history"]
             assert seconds[0] + 300 < seconds[-1] <= time.time()
+
+        held = demo.http.get(f"/v1/estimators/{BOOK}/explain").json()["positions"]
+        assert {symbol: each["quantity"] for symbol, each in held.items()} != CONFIGS[BOOK]["positions"]
+        assert held["INDEX-FUT"]["var"] < 0 < held["FJORD"]["var"]
 
         # A visitor who deletes one estimator does not stop the others.
         demo.http.delete("/v1/estimators/simulated-strategies").raise_for_status()
@@ -92,3 +97,13 @@ def test_market_swings_between_calm_and_stress_together():
     assert stress_over_calm(trace("simulated-dark-pools")["shares"]["Dune"]) < 0.6
     assert stress_over_calm(trace("simulated-strategies")["probabilities"]["momentum"]) > 2
     assert stress_over_calm(trace("simulated-plant-capacity")["productivity"]) < 0.8
+
+
+def test_the_book_passes_its_limit_now_and_then_and_raises_no_other_alert():
+    market, data = Market(), []
+    for first in range(10**9, 10**9 + 1200, 40):
+        stretch = market.advance(range(first, first + 40))
+        data += [*pd.DataFrame(stretch.ticks).to_dict("records"), stretch.data[BOOK]]
+    result = replay(CONFIGS[BOOK], data)
+    assert 0.05 < (result.trace["var"] > CONFIGS[BOOK]["limit"]).mean() < 0.4
+    assert {alert["code"] for alert in result.alerts} <= {"over_limit"}

@@ -17,6 +17,9 @@ DATED = {
     "date column": pd.DataFrame(_PRICES | {"time": _DAYS.date}),
     "date list": _PRICES | {"time": list(_DAYS.date)},
     "polars dates": pl.DataFrame(_PRICES | {"time": list(_DAYS.date)}),
+    "polars midnights": pl.DataFrame(_PRICES | {"time": _DAYS.to_numpy()}),
+    "column called Date": pd.DataFrame(_PRICES | {"Date": _DAYS}),
+    "newest first": pd.DataFrame(_PRICES, _DAYS)[::-1],
     "periods with gaps": pd.DataFrame(_PRICES | {"symbol": None}, _DAYS.to_period()),
     "dates with gaps": pd.DataFrame(_PRICES | {"symbol": None}, _DAYS.date),
 }

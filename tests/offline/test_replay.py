@@ -86,8 +86,9 @@ def test_times_come_from_an_index_or_a_column_in_any_zone(zone):
 @pytest.mark.parametrize("shape", DATED)
 def test_dates_are_kept_however_pandas_holds_them(shape):
     config = PRICES | {"horizon": 86_400}
-    expected = bits(replay(config, {"time": ["2024-03-01", "2024-03-02", "2024-03-03"], "price": [1, 2, 4]}))
-    assert bits(replay(config, DATED[shape])) == expected
+    # Only in a frame does a date say that its day is over.
+    days = [f"2024-03-0{day}{'' if shape == 'date list' else '/P1D'}" for day in (1, 2, 3)]
+    assert replay(config, DATED[shape]).state == replay(config, {"time": days, "price": [1, 2, 4]}).state
 
 
 def test_a_config_may_hold_tuples_and_numpy_values():

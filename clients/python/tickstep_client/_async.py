@@ -1,6 +1,7 @@
 """The client itself. The sync one runs this on a thread of its own."""
 
 import builtins
+import functools
 import uuid
 from collections.abc import AsyncGenerator, Callable, Mapping
 from typing import Any, Literal, Self, cast
@@ -8,13 +9,13 @@ from urllib.parse import quote
 
 import httpx
 
-from tickstep_client._encoding import to_body, to_json
+from tickstep_client._encoding import encoded, in_callers_rows, to_json
 from tickstep_client._endpoint import PASSING_STATUSES, Backoff, Endpoint
 from tickstep_client._errors import Refused
 from tickstep_client._replies import Document, Receipt, TickReceipt, Update
 from tickstep_client._stream import AsyncStream
 from tickstep_client._subscription import updates
-from tickstep_client.dataframes import inquiry
+from tickstep_client.dataframes import FEED, by_symbol, inquiry
 
 
 class AsyncClient:
@@ -60,7 +61,7 @@ class AsyncClient:
 
     async def create(self, name: str, config: Mapping[str, Any], *, key: str | None = None) -> Document:
         """Create the estimator, unless it exists with this config."""
-        return cast(Document, await self._call("PUT", _path(name), config, _key_or_fresh(key)))
+        return cast(Document, await self._call("PUT", _path(name), by_symbol(config), _key_or_fresh(key)))
 
     async def get(
         self, name: str, *, after: int | None = None, wait_seconds: float | None = None
@@ -116,11 +117,12 @@ class AsyncClient:
         """Post a datum, a list of data, a dict of lists or arrays, or a data frame: all of it or none.
 
         In a frame, the column `available.A` is `available["A"]`, and a pandas DatetimeIndex is `time`.
+        A frame of prices is put in order of time, and for a book it may have a column per symbol.
         Give your own `key`, or `source` and `offset`, to count once across a restart of your program too.
         To go on after refused rows of a source, give their number as `dropped`.
         """
         options = {"source": source, "offset": offset, "dropped": dropped or None, "trace": trace or None}
-        return cast(Receipt, await self._post(_path(name, "/data"), data, key, options))
+        return cast(Receipt, await self._post(name, data, key, options))
 
     async def backfill(
         self,
@@ -134,15 +136,13 @@ class AsyncClient:
     ) -> Receipt:
         """Give a book past prices, in any shape that `post` takes. They fill in moves, and take no loss."""
         options = {"source": source, "offset": offset, "dropped": dropped or None, "backfill": True}
-        return cast(Receipt, await self._post(_path(name, "/data"), data, key, options))
+        return cast(Receipt, await self._post(name, data, key, options))
 
     async def ticks(
         self, data: Any, *, key: str | None = None, source: str | None = None, offset: int | None = None
     ) -> TickReceipt:
         """Post ticks (`symbol`, `price`, `time`) to whoever follows them. Look at `refused` and `ahead`."""
-        return cast(
-            TickReceipt, await self._post("/v1/ticks", data, key, {"source": source, "offset": offset})
-        )
+        return cast(TickReceipt, await self._post(None, data, key, {"source": source, "offset": offset}))
 
     async def decide(self, name: str, question: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """What to do now: `{"volume": 1000}` gets an allocator's split, and nothing a bandit's arm."""
@@ -189,7 +189,7 @@ class AsyncClient:
 
         With a `source`, `offset` is the number of its rows before the first that you will send.
         """
-        return AsyncStream(self._endpoint, name, source, offset)
+        return AsyncStream(self._endpoint, name, source, offset, functools.partial(self._config, name))
 
     def subscribe(
         self, name: str, *, on_connection: Callable[[bool], None] | None = None
@@ -201,10 +201,21 @@ class AsyncClient:
         """
         return updates(self._endpoint, name, on_connection)
 
-    async def _post(self, path: str, data: Any, key: str | None, options: dict[str, Any]) -> Any:
-        if key is not None or options["source"] is None:
+    async def _config(self, name: str | None) -> Mapping[str, Any]:
+        return FEED if name is None else (await self.get(name))["config"]
+
+    async def _post(self, name: str | None, data: Any, key: str | None, options: dict[str, Any]) -> Any:
+        has_source = options["source"] is not None
+        if key is not None or not has_source:
             key = _key_or_fresh(key)
-        return await self._call("POST", path, to_body(data)[0], key, **options)
+        body = await encoded(data, functools.partial(self._config, name), has_source=has_source)
+        path = "/v1/ticks" if name is None else _path(name, "/data")
+        try:
+            return in_callers_rows(
+                await self._call("POST", path, body.data, key, **options), body.arrangement
+            )
+        except Refused as refusal:
+            raise Refused(in_callers_rows(refusal.problem, body.arrangement)) from None
 
     async def _call(
         self,

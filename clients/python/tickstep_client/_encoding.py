@@ -1,15 +1,21 @@
 """Data as JSON. Arrays and data frames are recognised by what they can do, so numpy is not needed."""
 
 import json
-from collections.abc import Mapping
+import warnings
+from collections.abc import Awaitable, Callable, Mapping
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from tickstep_client.dataframes import (
+    Arrangement,
+    ConfigNeeded,
+    arranged_prices,
     as_list,
+    by_symbol,
     holds_datetimes,
     named_columns,
     nested,
+    price_warning,
     ragged_rows,
     with_times,
 )
@@ -23,29 +29,72 @@ def to_json(value: Any) -> str:
     return json.dumps(value, separators=(",", ":"), default=_plain)
 
 
-def to_body(data: Any) -> tuple[Any, int]:
-    """One datum, a list of data or columns, and how many data that is."""
+class Body(NamedTuple):
+    data: Any  # one datum, a list of data or columns
+    rows: int  # how many data that is
+    arrangement: Arrangement | None = None
+    warning: str | None = None
+
+
+async def encoded(
+    data: Any, config_of: Callable[[], Awaitable[Mapping[str, Any]]], *, has_source: bool
+) -> Body:
+    """The estimator's config is asked for only if a frame's meaning depends on it."""
+    try:
+        body = _to_body(data, None, has_source)
+    except ConfigNeeded:
+        body = _to_body(data, await config_of(), has_source)
+    if body.warning:
+        warnings.warn(body.warning, stacklevel=1)
+    return body
+
+
+def in_callers_rows(reply: dict[str, Any], arrangement: Arrangement | None) -> dict[str, Any]:
+    """A receipt or a problem, with its trace and its row numbers as in the frame that was given."""
+    if arrangement is None:
+        return reply
+    if "row" in reply:
+        row = arrangement.row_of(reply["row"])
+        return reply | {
+            "row": row,
+            "detail": reply["detail"].replace(f"row {reply['row']}:", f"row {row}:", 1),
+        }
+    if reply.get("refused"):
+        return reply | {
+            "refused": {name: in_callers_rows(each, arrangement) for name, each in reply["refused"].items()}
+        }
+    return reply | {"trace": arrangement.restored(reply["trace"])} if reply.get("trace") else reply
+
+
+def _to_body(data: Any, config: Mapping[str, Any] | None, has_source: bool) -> Body:
     if isinstance(data, list | tuple):
-        return data, len(data)
+        return Body(data, len(data))
+    if isinstance(data, Mapping) and "positions" in data:
+        data = by_symbol(data)
     # One datum may hold a list too, such as a quote's spots.
     if (
         isinstance(data, Mapping)
         and "columns" not in data
         and not (data and all(map(_is_column, data.values())))
     ):
-        return data, 1
-    given = named_columns(data)
+        return Body(data, 1)
+    given, warning = named_columns(data), None
     if given is None and isinstance(getattr(data, "name", None), str):
-        given = {data.name: data}
+        given, warning = {data.name: data}, price_warning(data.name, data)
     if given is None:
         raise TypeError(
             'expected a datum, a list, columns or a data frame; name an array, as in {"loss": array}'
         )
-    given = with_times(given)
-    if hasattr(data, "columns") and (rows := ragged_rows(given, _LIST_FIELDS)):
-        return rows, len(rows)
+    given, rows, arrangement = with_times(given), None, None
+    if prices := arranged_prices(given, config, has_source=has_source):
+        ticks, arrangement, warning = prices
+        given, rows = ({}, ticks) if isinstance(ticks, list) else (ticks, None)
+    elif hasattr(data, "columns"):
+        rows = ragged_rows(given, _LIST_FIELDS)
+    if rows is not None:
+        return Body(rows, len(rows), arrangement, warning)
     columns = nested(_column(given), _LIST_FIELDS)
-    return {"columns": columns}, _length(columns)
+    return Body({"columns": columns}, _length(columns), arrangement, warning)
 
 
 def _is_column(value: Any) -> bool:

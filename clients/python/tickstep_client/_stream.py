@@ -7,15 +7,15 @@ import math
 import uuid
 import warnings
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, NamedTuple, Self
 
 from websockets.asyncio.client import ClientConnection
 
-from tickstep_client._encoding import to_body, to_json
+from tickstep_client._encoding import encoded, in_callers_rows, to_json
 from tickstep_client._endpoint import PASSING_STATUSES, SOCKET_FAILURES, Backoff, Endpoint
 from tickstep_client._errors import Refused
-from tickstep_client.dataframes import inquiry
+from tickstep_client.dataframes import Arrangement, inquiry
 
 # Far below the 100,000 keys that the service remembers, so a frame sent again is still recognised.
 _MOST_UNANSWERED = 2_000
@@ -34,6 +34,7 @@ class _Frame(NamedTuple):
     rows: int
     number: int  # among the calls to `send` and `backfill`
     answer: dict[str, Any] | None = None  # for a question or a patch: filled in with its reply
+    arrangement: Arrangement | None = None
 
 
 class AsyncStream:
@@ -44,8 +45,17 @@ class AsyncStream:
     The stream goes on after a frame of bad data, whose rows still count in a source's offsets.
     """
 
-    def __init__(self, endpoint: Endpoint, name: str | None, source: str | None, offset: int) -> None:
+    def __init__(
+        self,
+        endpoint: Endpoint,
+        name: str | None,
+        source: str | None,
+        offset: int,
+        read_config: Callable[[], Awaitable[Mapping[str, Any]]],
+    ) -> None:
         self._endpoint = endpoint
+        self._read_config = read_config
+        self._config: Mapping[str, Any] | None = None
         self._name = name
         self._source = source
         self._offset = offset
@@ -119,16 +129,23 @@ class AsyncStream:
         return {"op": op, "name": self._name}
 
     async def _post(self, head: dict[str, Any], data: Any) -> None:
-        body, rows = to_body(data)
+        body = await encoded(data, self._current_config, has_source=self._source is not None)
         await self._until_unanswered(_MOST_UNANSWERED - 1)
         once: dict[str, Any] = {"source": self._source, "offset": self._offset}
         if self._source is None:
             once = {"key": f"{self._key_prefix}-{self._count}"}
-        text = to_json({**head, "id": self._count, **once, "data": body})
-        self._queue(_Frame(text, self._offset, rows, self._count))
+        text = to_json({**head, "id": self._count, **once, "data": body.data})
+        self._queue(_Frame(text, self._offset, body.rows, self._count, None, body.arrangement))
         self._count += 1
-        self._offset += rows
+        self._offset += body.rows
         self._raise_refusal()
+
+    async def _current_config(self) -> Mapping[str, Any]:
+        # All else that matters to a frame is fixed, but a trade that was sent may add a symbol to a book.
+        if self._config is None or "positions" in self._config:
+            await self._until_unanswered(0)
+            self._config = await self._read_config()
+        return self._config
 
     async def _ask(self, request: dict[str, Any]) -> dict[str, Any]:
         # An answer that leaves out refused data would mislead, so their refusal comes first.
@@ -259,6 +276,7 @@ class AsyncStream:
         if frame.answer is not None:
             frame.answer.update(reply)
             return
+        reply = in_callers_rows(reply, frame.arrangement)
         if reply["op"] == "error":
             self._keep_refusal(reply | number)
         else:

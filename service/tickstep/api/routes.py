@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field
 from tickstep import metrics
 from tickstep.api.context import TheService
 from tickstep.api.events import EventStream, wait_for_another_step
+from tickstep.api.gauges import gauges
 from tickstep.api.history_formats import history_csv, history_json
 from tickstep.api.openapi import described
 from tickstep.api.posts import DataOptions, Options, TickOptions
@@ -43,8 +44,11 @@ Step = Annotated[int, Field(ge=0, lt=2**53)]
 _DEFAULT_WAIT_SECONDS = 30.0
 
 
-class ListOptions(Options):
-    prefix: str = Field("", max_length=64)
+class PrefixOptions(Options):
+    prefix: str = Field("", max_length=64, description="Only the estimators whose names start so.")
+
+
+class ListOptions(PrefixOptions):
     limit: int = Field(100, ge=1, le=10_000)
     cursor: str | None = Field(None, max_length=64, description="The `next` of the page before.")
 
@@ -240,3 +244,9 @@ async def readyz(service: TheService) -> Response:
 async def read_metrics() -> Response:
     """Prometheus metrics, summed over this service's workers."""
     return Response(metrics.exposition(), media_type=CONTENT_TYPE_LATEST)
+
+
+@operation.get("/metrics/estimates", **described(None, {200: None}, also="text/plain"))
+async def read_gauges(service: TheService, options: Annotated[PrefixOptions, Query()]) -> Response:
+    """Each estimator's headline numbers, age and alerts, as Prometheus gauges. Any worker gives them all."""
+    return Response(await gauges(service.engine, options.prefix), media_type=CONTENT_TYPE_LATEST)

@@ -2,14 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tickstep.problems import Invalid, quoted
 from tickstep.runtime.fields import fields_of
 from tickstep.runtime.kind import Datum
-from tickstep_client.dataframes import named_columns, nested, ragged_rows, with_times
+from tickstep_client.dataframes import (
+    Arrangement,
+    arranged_prices,
+    by_symbol,
+    named_columns,
+    nested,
+    price_warning,
+    ragged_rows,
+    with_times,
+)
 
 # A series called one of these is not taken for another: a profit read as a loss gives the wrong tail.
 _MEANINGS = {
@@ -25,7 +34,8 @@ _MEANINGS = {
 def plain(value: Any) -> Any:
     """With tuples and numpy's values as the lists and numbers of JSON."""
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        fields = by_symbol(value) if "positions" in value else value
+        return {key: plain(item) for key, item in fields.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, np.datetime64):
@@ -37,20 +47,32 @@ def plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def as_body(data: Any, forms: Sequence[type[Datum]]) -> Any:
+class Body(NamedTuple):
+    data: Any
+    arrangement: Arrangement | None = None
+    warning: str | None = None
+
+
+def as_body(data: Any, config: Mapping[str, Any], forms: Sequence[type[Datum]]) -> Body:
     if isinstance(data, list | tuple) and all(isinstance(row, Mapping) for row in data):
-        return plain(data)
-    given = named_columns(data)
+        return Body(plain(data))
+    given, arrangement, warning = named_columns(data), None, None
     if given is None:
-        given = {_only_field(forms, getattr(data, "name", None)): data}
+        field = _only_field(forms, getattr(data, "name", None))
+        given, warning = {field: data}, price_warning(field, data)
     given = with_times(given)
     lists = {name for form in forms for name, field in fields_of(form).items() if field.shape == "list"}
+    if prices := arranged_prices(given, config):
+        ticks, arrangement, warning = prices
+        if isinstance(ticks, list):
+            return Body(plain(ticks), arrangement)
+        return Body({"columns": ticks}, arrangement, warning)
     if hasattr(data, "columns") and (rows := ragged_rows(given, lists)):
-        return plain(rows)
+        return Body(plain(rows))
     columns = _column(given)
     if isinstance(times := columns.get("time"), np.ndarray) and times.dtype == object:
         columns["time"] = plain(times.tolist())
-    return {"columns": nested(columns, lists)}
+    return Body({"columns": nested(columns, lists)}, None, warning)
 
 
 def _only_field(forms: Sequence[type[Datum]], name: object) -> str:

@@ -45,10 +45,16 @@ def read_times(values: Any, now: int, field: str = "time", *, may_be_ahead: bool
     if times is not None and times.min() >= _EARLIEST and times.max() <= latest:
         return Times(times, np.zeros(len(times), np.int8))
     values = values.tolist() if isinstance(values, np.ndarray) else values
-    read = [
-        now if value is None else _read_time(value, row, latest, field) for row, value in enumerate(values)
-    ]
-    return Times(np.array(read, np.int64), np.array([_timing(value) for value in values], np.int8))
+    read, timings, last = [], [], None
+    time, timing = now, STAMPED
+    for row, value in enumerate(values):
+        # The ticks of a book's symbols share their date or time, which is then read once.
+        if value is not last and not (type(value) is type(last) is str and value == last):
+            time = now if value is None else _read_time(value, row, latest, field)
+            timing, last = _timing(value), value
+        read.append(time)
+        timings.append(timing)
+    return Times(np.array(read, np.int64), np.array(timings, np.int8))
 
 
 def _read_datetimes(values: NDArray[Any], now: int, latest: int, field: str) -> Times:

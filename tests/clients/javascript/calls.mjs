@@ -22,7 +22,7 @@ async function proxy(context, fault = () => {}) {
   const server = createServer(async (request, reply) => {
     const { method, url, headers } = request;
     const body = method === "GET" ? undefined : await buffer(request);
-    const passed = Object.entries(headers).filter(([name]) => /^(content-type|idem|if-none)/.test(name));
+    const passed = Object.entries(headers).filter(([name]) => /^(content-type|idem|if-)/.test(name));
     const answer = await fetch(SERVICE_URL + url, { method, headers: passed, body });
     const text = await answer.text();
     const outcome = fault(seen.push({ url, headers, status: answer.status })) ?? answer.status;
@@ -167,4 +167,23 @@ test("a subscription starts with the document, and ends on a delete or a signal"
   }
   assert.deepEqual(steps, [0, 1, 2]);
   await assert.rejects(client.subscribe(name).next(), { status: 404 });
+});
+
+test("a book is backfilled, closed, explained and changed", async (context) => {
+  const symbol = `${PREFIX}-A`;
+  const name = await fresh({ kind: "var", positions: { [symbol]: 2 }, horizon: "1d" });
+  await client.backfill(name, { price: [20, 10], time: ["2024-01-02", "2024-01-03"] });
+  const ticks = await client.ticks({ symbol: [symbol, symbol], price: [null, 1], time: ["2024-01-04", "2200-01-01"] });
+  assert.deepEqual([ticks.unquoted, ticks.ahead], [{ [name]: 1 }, 1]);
+  assert.equal((await client.explain(name)).worst[0].loss, 10);
+  assert.equal((await client.explain(name, { positions: { [symbol]: 4 }, shocks: { "*": -0.25 } })).shock_loss, 10);
+  await client.post(name, { bid: 8, ask: 10, time: "2024-01-04T15:00:00Z" });
+  await client.ticks({ close: true, symbols: [symbol] });
+  assert.deepEqual((await client.history(name)).loss, [2]);
+
+  // The first answer is lost, and the retry must not be refused for the version that it changed itself.
+  const { url } = await proxy(context, (count) => (count === 1 ? "cut" : undefined));
+  const changed = await new Client(url).update(name, { limit: 5 }, { configVersion: 1 });
+  assert.deepEqual([changed.config.limit, changed.config_version], [5, 2]);
+  await assert.rejects(client.update(name, { limit: null }, { configVersion: 1 }), { status: 412 });
 });

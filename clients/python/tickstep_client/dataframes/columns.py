@@ -1,11 +1,9 @@
-"""What a data frame means, for the client and `tickstep.replay` alike. It imports no library of frames."""
+"""Frames and series as named columns, or as rows. They are recognised by what they can do."""
 
-import re
-from collections.abc import Collection, Iterator, Mapping
-from datetime import date
+from collections.abc import Collection, Mapping
 from typing import Any
 
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_BY_SYMBOL = ("positions", "splits", "shocks")
 
 
 def named_columns(data: Any) -> dict[str, Any] | None:
@@ -25,50 +23,29 @@ def named_columns(data: Any) -> dict[str, Any] | None:
     return {str(name): data[name] for name in data.columns}
 
 
-def followed_symbols(config: Mapping[str, Any]) -> list[str]:
-    """Those of a VaR tracker, rates included. `config` is as a document shows it."""
-    if config["kind"] != "var":
-        return []
-    rates = [rate["symbol"] for rate in config.get("fx", {}).values()]
-    return (
-        [config["symbol"]] if "symbol" in config else [*dict.fromkeys([*config.get("positions", ()), *rates])]
-    )
+def by_symbol(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A config, a trade or a question, in which a pandas series by symbol stands for a dict."""
+    named = [
+        field for field in _BY_SYMBOL if is_series(fields.get(field)) and hasattr(fields[field], "index")
+    ]
+    named = [field for field in named if fields[field].index.inferred_type == "string"]
+    for field in named:
+        if not fields[field].index.is_unique:
+            raise ValueError(f"{field}: a symbol is listed twice; add them up with groupby(level=0).sum()")
+    return {**fields, **{field: fields[field].to_dict() for field in named}}
 
 
 def inquiry(question: Mapping[str, Any] | None, positions: Any, shocks: Any) -> dict[str, Any]:
-    """A question to a book. Each part may be a pandas series by symbol."""
+    """A question to a book, from the arguments of `explain`."""
     parts = {"positions": positions, "shocks": shocks}
-    asked = {**(question or {}), **{field: part for field, part in parts.items() if part is not None}}
-    return {field: part.to_dict() if hasattr(part, "to_dict") else part for field, part in asked.items()}
+    return by_symbol(
+        {**(question or {}), **{field: part for field, part in parts.items() if part is not None}}
+    )
 
 
-def with_times(columns: dict[str, Any]) -> dict[str, Any]:
-    """A pandas index of times is `time`, unless a column has that name."""
-    first, *others = [*_time_indexes(columns)] or [None]
-    if any(other is not first and not other.equals(first) for other in others):
-        raise ValueError("the series have different times in their indexes; join them in one data frame")
-    return columns if first is None or "time" in columns else columns | {"time": first}
-
-
-def _time_indexes(values: Any) -> Iterator[Any]:
-    if isinstance(values, Mapping):
-        for column in values.values():
-            yield from _time_indexes(column)
-    elif hasattr(index := getattr(values, "index", None), "nlevels"):
-        levels: list[Any] = [
-            values.index.get_level_values(level) for level in range(getattr(index, "nlevels", 1))
-        ]
-        timed = [level for level in levels if level.name == "time"] or [*filter(_is_of_times, levels)]
-        if len(timed) > 1:
-            raise ValueError('the index has several levels of times; name one of them "time"')
-        yield from timed
-
-
-def _is_of_times(index: Any) -> bool:
-    if holds_datetimes(index) or hasattr(index, "to_timestamp"):
-        return True
-    first = next(iter(index.dropna()[:1]), None)
-    return isinstance(first, date) or (isinstance(first, str) and bool(_ISO_DATE.match(first)))
+def is_series(values: Any) -> bool:
+    """Of pandas or polars, or a pandas index."""
+    return (hasattr(values, "isna") or hasattr(values, "drop_nulls")) and not hasattr(values, "columns")
 
 
 def holds_datetimes(values: Any) -> bool:
@@ -86,29 +63,31 @@ def as_list(values: Any) -> Any:
 
 def ragged_rows(columns: dict[str, Any], lists: Collection[str]) -> list[dict[str, Any]] | None:
     """A frame's data one by one, if it has gaps or cells of several values, which columns cannot say."""
-    if not any(map(_is_ragged, columns.values())):
+    if not any(_is_ragged(series) for name, series in columns.items() if name != "time"):
         return None
-    rows = zip(*(_cells(name, series) for name, series in columns.items()), strict=True)
+    rows = zip(
+        *(as_list(each) if name == "time" else cells(each) for name, each in columns.items()), strict=True
+    )
     return [nested(_without_nulls(dict(zip(columns, row, strict=True))), lists) for row in rows]
+
+
+def has_gaps(series: Any) -> bool:
+    return bool(series.null_count() if hasattr(series, "null_count") else series.isna().any())
 
 
 def _is_ragged(series: Any) -> bool:
     if hasattr(series, "null_count"):
-        return bool(series.null_count() or series.dtype.is_nested())
+        return has_gaps(series) or series.dtype.is_nested()
     is_nested = series.dtype == object and any(isinstance(cell, dict | list | tuple) for cell in series)
-    return bool(is_nested or series.isna().any())
+    return bool(is_nested) or has_gaps(series)
 
 
-def _cells(name: str, series: Any) -> list[Any]:
-    # Python's own times would drop nanoseconds.
-    cells: list[Any] = as_list(series) if name == "time" and _is_temporal(series) else series.to_list()
+def cells(series: Any) -> list[Any]:
+    """With None for a gap."""
+    values: list[Any] = series.to_list()
     if hasattr(series, "null_count"):
-        return cells
-    return [None if is_gap else cell for cell, is_gap in zip(cells, series.isna(), strict=True)]
-
-
-def _is_temporal(series: Any) -> bool:
-    return bool(series.dtype.is_temporal()) if hasattr(series, "null_count") else holds_datetimes(series)
+        return values
+    return [None if is_gap else cell for cell, is_gap in zip(values, series.isna().tolist(), strict=True)]
 
 
 def _without_nulls(row: dict[str, Any]) -> dict[str, Any]:
