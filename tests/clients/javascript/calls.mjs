@@ -177,7 +177,8 @@ test("a book is backfilled, closed, explained and changed", async (context) => {
   assert.deepEqual([ticks.unquoted, ticks.ahead], [{ [name]: 1 }, 1]);
   assert.equal((await client.explain(name)).worst[0].loss, 10);
   assert.equal((await client.explain(name, { positions: { [symbol]: 4 }, shocks: { "*": -0.25 } })).shock_loss, 10);
-  await client.post(name, { bid: 8, ask: 10, time: "2024-01-04T15:00:00Z" });
+  await client.post(name, { price: 10, final: true, time: "2024-01-04" });
+  await client.post(name, { bid: 8, ask: 10, time: "2024-01-05T15:00:00Z" });
   await client.ticks({ close: true, symbols: [symbol] });
   assert.deepEqual((await client.history(name)).loss, [2]);
 
