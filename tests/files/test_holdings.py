@@ -103,7 +103,7 @@ LAYOUTS = {
     "quotes of two dates": "Symbol,Date,Quantity,Value\nIBM,2025-03-14,1200,9\nKO,2025-03-13,-40,7",
     "an amount that gives the value": "Symbol,Amount,Closing,Value\nIBM,1200,180,216000\nKO,-40,60,-2400",
     "opening and closing": "Symbol,Opening Qty,Closing Qty\nIBM,5,1200\nKO,7,-40",
-    "a row of words among them": "Symbol,Class,Side,Qty\nIBM,Stock,Long,1200\nGE,Stock,Long,\nKO,Stock,Short,40",
+    "a row of words": "Symbol,Class,Side,Qty\nIBM,Stock,Long,1200\nGE,Stock,Long,\nKO,Stock,Short,40",
     "closed ones below": "Positions\nSymbol,Qty\nIBM,1200\nKO,-40\n\nClosed positions\nSymbol,Qty\nGE,5",
     "a position beside a rank": "Pos.,Ticker,Stück\n1,IBM,1200\n2,KO,-40",
     "other sections with quantities": "Net Stock,Header,Symbol,Net Shares\nNet Stock,Data,IBM,1200\n"

@@ -12,7 +12,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.routing import Match
 from starlette.types import ASGIApp
 
-from tickstep.api import dashboard, holdings, routes, uploads
+from tickstep.api import dashboard, holdings, reports, roles, routes, uploads
 from tickstep.api.context import Service
 from tickstep.api.gate import Gate
 from tickstep.api.openapi import build_openapi
@@ -50,6 +50,8 @@ def build_app(service: Service) -> ASGIApp:
     app.include_router(routes.estimators)
     app.include_router(uploads.router)
     app.include_router(holdings.router)
+    app.include_router(reports.router)
+    app.include_router(roles.router)
     app.include_router(routes.operation)
     app.include_router(dashboard.router)
     app.openapi = functools.cache(lambda: build_openapi(app))  # type: ignore[method-assign]

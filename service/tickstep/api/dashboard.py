@@ -6,7 +6,6 @@ from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
-from tickstep.api import reports, roles
 from tickstep.api.replies import conditional_reply
 
 _FOLDER = Path(__file__).parents[1] / "dashboard"
@@ -18,8 +17,6 @@ _POLICY = (
 )
 
 router = APIRouter()
-router.include_router(reports.router)
-router.include_router(roles.router)
 
 
 @functools.cache

@@ -19,7 +19,8 @@ app = typer.Typer(
 )
 # Each is a function in the module of the same name. A trailing underscore avoids a name of Python's own.
 _COMMANDS = (
-    "serve demo feed watch backtest create list_ show explain update delete export import_ simulate reproduce"
+    "serve demo feed watch backtest create list_ show explain update "
+    "report delete export import_ simulate reproduce"
 )
 for _name in _COMMANDS.split():
     app.command(_name.rstrip("_"))(getattr(importlib.import_module(f"tickstep.cli.commands.{_name}"), _name))

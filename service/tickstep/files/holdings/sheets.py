@@ -73,7 +73,7 @@ def read_sheets(
 def _check_shape(rows: int, width: int, ceilings: Ceilings) -> None:
     if rows > _MOST_ROWS or rows * width > _MOST_CELLS:
         raise Invalid(
-            f"the file is too large to be of holdings: it has over {_MOST_ROWS:,} rows or {_MOST_CELLS:,} cells"
+            f"the file is too large for holdings: it has over {_MOST_ROWS:,} rows or {_MOST_CELLS:,} cells"
         )
     ceilings.check_shape(rows, width)
 

@@ -141,7 +141,7 @@ def _is_heading(row: Row, below: Row, current: Table, *, is_apart: bool) -> bool
     symbols = [row.cell(at) for at in current.having(Means.TICKER, Means.LABEL)[:1]]
     is_like_holding = any(cell.isupper() and not count_known([cell]) for cell in symbols)
     if known > 1:
-        return is_apart or not is_like_holding or 2 * known > len(row.filled)
+        return is_apart or not is_like_holding or known > max(len(row.filled) // 2, 2)
     is_over_data = has_number(below) and len(row.filled) >= len(below.filled) - 1
     if not current.heading:
         is_spoilt_row = not known and any(
