@@ -33,7 +33,7 @@ _MONEY_MARKET = re.compile(
     r"(?i)money ?(?:market|mkt)|\bmmf\b|\bsweep\b|cash (?:reserves|mgmt|management)|geldmarkt|^cash ?[&(-]"
 )
 _CASH_TICKER = re.compile(
-    r"(?i).*\*\*|[A-Z]{3}XX|\$+CASH\w*|CASH[_: -]\w+|\w+[_: -]CASH|CUR:\w+|\w{3} CURNCY"
+    r"(?i)\w+\*\*|[A-Z]{3}XX|\$+CASH\w*|CASH[_: -]\w+|\w+[_: -]CASH|CUR:\w+|\w{3} CURNCY"
 )
 # Of these, no share that people often hold has the same ticker. NOK is Nokia, and COP is ConocoPhillips.
 _PLAINLY_CASH = keys("cash usd eur gbp chf jpy cad aud nzd hkd sgd cny inr sek dkk")

@@ -83,7 +83,7 @@ def _seems_of_prices(table: Table) -> bool:
     has_symbols = table.having(*NAMING) or any(table.share(at, "text") > 0.5 for at in columns)
     is_dated = table.having(Means.DATE) or any(table.share(at, "date") > 0.5 for at in columns)
     if not has_symbols:
-        return bool(is_dated or table.having(Means.PRICE))
+        return bool(is_dated or (table.having(Means.PRICE) and not table.having(Means.QUANTITY)))
     has_counts = any(set(words_of(name)) & COUNTS for name in table.names)
     is_valued = table.having(Means.WEIGHT, Means.VALUE, Means.COST)
     return bool(

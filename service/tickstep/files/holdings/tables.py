@@ -144,8 +144,9 @@ def _is_heading(row: Row, below: Row, current: Table, *, is_apart: bool) -> bool
         return is_apart or not is_like_holding or known > max(len(row.filled) // 2, 2)
     is_over_data = has_number(below) and len(row.filled) >= len(below.filled) - 1
     if not current.heading:
-        is_spoilt_row = not known and any(
-            cell[0].isdigit() or look_of(cell) == "empty" for cell in row.filled
+        has_value = any(re.search(r"\d", cell) or look_of(cell) == "empty" for cell in row.filled)
+        is_spoilt_row = not known and (
+            has_value or (row.filled[0].isupper() and not row.filled[-1].isupper())
         )
         is_over_table = is_over_data or (known == 1 and not below.filled)
         return is_over_table and not is_spoilt_row and not any(map(has_number, current.rows))
