@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tickstep.files.holdings.currencies import currency_in
 from tickstep.files.holdings.headings import COUNTS, Means, words_of
-from tickstep.files.holdings.marks import LONGS, SHORTS, is_like_ticker
+from tickstep.files.holdings.marks import LONGS, NO, SHORTS, YES, is_like_ticker
 from tickstep.files.holdings.numbers import rough_numbers
 from tickstep.files.holdings.results import HoldingsAnswers
 from tickstep.files.holdings.tables import Table
@@ -25,6 +25,7 @@ class Columns(NamedTuple):
     identifier: int | None
     name: int | None
     sides: list[int]
+    flags: list[tuple[int, int]]  # each column such as `Short?`, with the side that a yes in it means
     kinds: list[int]
     contract: list[int]  # what tells one option or future on a symbol from the next
     multiplier: int | None
@@ -71,6 +72,16 @@ def columns_of(table: Table, answers: HoldingsAnswers, notes: list[str]) -> Colu
         or (at not in remarks and "short" in said(at) and said(at) <= LONGS | SHORTS)
         or (at not in remarks and {"l", "s"} == said(at))
     ]
+    flags = [
+        (at, side)
+        for means, side in ((Means.LONG, 1), (Means.SHORT, -1))
+        for at in table.having(means)
+        if at in others and at != short and said(at) <= YES | NO
+    ]
+    if unread := [
+        at for at in table.having(Means.SHORT) if at in others and at != short and said(at) - YES - NO
+    ]:
+        notes.append(f"The column {quoted(table.names[unread[0]])} was not used.")
     # A plain `Type` of Cash or Margin is the account's.
     kinds = [
         at for at in table.having(Means.KIND) if "margin" not in said(at) and not said(at) <= _ACCOUNT_TYPES
@@ -84,6 +95,7 @@ def columns_of(table: Table, answers: HoldingsAnswers, notes: list[str]) -> Colu
         first(Means.IDENTIFIER),
         first(Means.NAME, Means.LABEL),
         sides,
+        flags,
         kinds,
         contract,
         first(Means.MULTIPLIER),

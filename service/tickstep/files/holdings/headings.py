@@ -32,7 +32,7 @@ class Means(Enum):
     AS_OF = auto()
     DATE = auto()
     ACQUIRED = auto()
-    TRADE_DATE = auto()
+    DEAL = auto()  # of a trade, or of the one that opened a lot
     TRADE = auto()
     SOLD = auto()
     ACTION = auto()
@@ -55,7 +55,7 @@ _NAMES = {
     "symbole símbolo simbolo symbool mnémo kortnamn тикер 代码 证券代码 股票代码 銘柄コード コード 종목코드",
     Means.LABEL: "code instrument financialinstrument scrip stock security contract asset coin equity share "
     "product produkt produit producto prodotto market pair investment company issuer título titre titolo "
-    "ativo activo código papel wertpapier aktie underlying",
+    "ativo activo código papel wertpapier aktie underlying rowlabels",
     Means.IDENTIFIER: "isin isincode codeisin isinwkn wknisin wkn cusip sedol valor valoren figi identifier "
     "securityid securityidentifier instrumentid",
     Means.NAME: "name description securityname securitydescription investmentname instrumentname stockname "
@@ -64,12 +64,12 @@ _NAMES = {
     Means.QUANTITY: "quantity qty quantities shares units contracts sharesheld sharespar sharesparvalue "
     "stück stücke stueck stk stückzahl stücknom stücknominal stücknominale anzahl menge bestand aantal antal "
     "antall quantité qté cantidad títulos quantità quantidade qtd qtde ilość liczba määrä adet количество "
-    "数量 持仓数量 股票余额 证券数量 股數 保有数量 保有株数 株数 수량 보유수량",
+    "数量 持仓数量 股票余额 证券数量 股數 保有数量 保有株数 株数 수량 보유수량 sshprnamt",
     Means.POSITION: "position pos positions netposition netpos currentposition holding holdings held "
     "nominal nominale nominalvalue parvalue",
     Means.AMOUNT: "amount balance size positionsize volume lots number count net",
-    Means.LONG: "long longqty longquantity qtylong quantitylong longshares longposition",
-    Means.SHORT: "short shortqty shortquantity qtyshort quantityshort shortshares shortposition",
+    Means.LONG: "long islong longqty longquantity qtylong quantitylong longshares longposition",
+    Means.SHORT: "short isshort shortflag shortqty shortquantity qtyshort quantityshort shortshares shortposition",
     Means.SIDE: "side longshort ls direction positiontype positionside buysell bs richtung sens",
     Means.KIND: "assetclass assetcategory assettype securitytype sectype instrumenttype producttype "
     "investmenttype holdingtype type typ category class kind gattung art tipo",
@@ -96,9 +96,9 @@ _NAMES = {
     "valuationdate businessdate statementdate effectivedate period quarter month monthend stichtag",
     Means.ACQUIRED: "dateacquired acquired acquisitiondate purchasedate datepurchased buydate opendate "
     "opened entrydate lotdate kaufdatum",
-    Means.TRADE_DATE: "tradedate commission commissions fees",
-    Means.TRADE: "settledate settlementdate transactiondate transactiontype transactionid transcode rundate "
-    "activitydate exectime executiontime executionprice execid tradeid tradetime tradeprice tprice fillprice "
+    Means.DEAL: "tradedate tradeprice settledate settlementdate commission commissions fees",
+    Means.TRADE: "transactiondate transactiontype transactionid transcode rundate "
+    "activitydate exectime executiontime executionprice execid tradeid tradetime tprice fillprice "
     "orderid orderno ordernumber ordertype orderstatus proceeds commfee feescomm buchungstag "
     "ausführungskurs geschäftsart transaktion",
     Means.SOLD: "datesold solddate saledate selldate dateclosed closeddate exitdate exitprice verkaufsdatum",
@@ -119,7 +119,7 @@ for _means, _names in _NAMES.items():
 COUNTS = keys("quantity qty shares share units unit contracts stück anzahl")
 _WHOLE_COUNT = COUNTS | keys(
     "no nr num number of count net total current held owned open ending closing position holding holdings "
-    "par face nominal amount balance stock in or"
+    "par face nominal amount balance stock in or sum"
 )
 _NOT_THE_VALUE = keys("date change chg gain loss diff pct percent day daily face par time")
 _LAST_RANK = 1000
@@ -155,7 +155,11 @@ def _by_words(said: set[str]) -> Means | None:
         return Means.UNREALISED
     if said & {"term", "rating", "tax"}:
         return Means.REMARK
-    if said & {"value", "wert", "waarde", "valeur"} and not said & _NOT_THE_VALUE and len(said) <= 4:
+    if (
+        said & {"value", "wert", "waarde", "valeur", "varde", "verdi"}
+        and not said & _NOT_THE_VALUE
+        and len(said) <= 4
+    ):
         return Means.COST if said & {"cost", "book"} else Means.VALUE
     return Means.WEIGHT if "weight" in said else None
 

@@ -98,8 +98,15 @@ class LotReader:
         labels = [cell for cell in row.cells[:2] if cell not in (name, symbol)] if symbol else row.filled
         if marks.is_total(symbol, has_price=bool(prices)) and not (prices and row.cell(columns.identifier)):
             return "a total"
-        if any(marks.is_total(cell, has_price=bool(symbol)) for cell in labels):
+        if any(
+            marks.is_only_total(cell) if symbol else marks.is_total(cell, has_price=False) for cell in labels
+        ):
             return "a total"
+        if (
+            not prices
+            and rough_numbers(row.cell(columns.value)) == rough_numbers(row.cell(columns.quantity)) != []
+        ):
+            prices = [1.0]
         own_symbol = self._text(row, columns.symbol)
         if marks.is_cash(own_symbol, name, self._kinds(row), row.cell(columns.currency), prices):
             return "cash or a money-market fund"
@@ -137,6 +144,11 @@ class LotReader:
             elif at in self._table.having(Means.SIDE) and said not in ("", "1"):
                 column = quoted(self._table.names[at])
                 raise self._refusal(row, f"{quoted(row.cell(at))} in {column} is neither long nor short")
+        for at, meant in self._columns.flags:
+            if folded(row.cell(at)) in marks.YES:
+                side = meant
+            elif meant == 1 and folded(row.cell(at)) in marks.NO:
+                side = -1
         if side == 1 and quantity < 0:
             raise self._refusal(
                 row, f"{quoted(self._symbol(row))} is marked long, but its quantity is negative"

@@ -10,6 +10,8 @@ from tickstep.files.vocabulary import folded, words
 LONGS = keys("long l buy bought b kauf lång achat +")
 SHORTS = keys("short s sh sell sold sellshort shortsell soldshort verkauf leerverkauf kort vente")
 
+YES, NO = keys("yes y true x 1 ja short"), keys("no n false 0 nein")
+
 _TOTALS = keys("total totals subtotal sum summe gesamt gesamtwert totale totaal totalt итого 合计 合計")
 _OF_TOTALS = _TOTALS | keys(
     "grand sub account accounts portfolio positions holdings all net market value assets of for long short "
@@ -37,6 +39,7 @@ _CASH_TICKER = re.compile(
 )
 # Of these, no share that people often hold has the same ticker. NOK is Nokia, and COP is ConocoPhillips.
 _PLAINLY_CASH = keys("cash usd eur gbp chf jpy cad aud nzd hkd sgd cny inr sek dkk")
+_PARKED = keys("cash money deposit government govt treasury trsy liquidity reserves fund")  # if priced at 1
 _SECURITIES = keys("equity equities stock stocks stk etf etfs share shares aktie common")
 _OPTION = re.compile(r"\d{6} ?[CP] ?\d|\d (?:[CP]|(?i:call|put))$|\b(?i:call|put) \$?\d")
 _DETAILS = keys("account page rows records count generated exported printed created downloaded source as")
@@ -56,11 +59,16 @@ def is_detail(symbol: str) -> bool:
     return is_worded or symbol.startswith("#") or symbol.endswith(":")
 
 
+def is_only_total(label: str) -> bool:
+    said = set(words(label))
+    return bool(said & _TOTALS) and said <= _OF_TOTALS
+
+
 def is_total(label: str, *, has_price: bool) -> bool:
     said = words(label)
     if not set(said) & _TOTALS or label == "SUM":  # a ticker
         return False
-    return set(said) <= _OF_TOTALS or said[-1] in _TOTALS or (said[0] in _TOTALS and not has_price)
+    return is_only_total(label) or (not has_price and bool({said[0], said[-1]} & _TOTALS))
 
 
 def is_cash(symbol: str, name: str, kinds: Iterable[str], currency: str, prices: list[float]) -> bool:
@@ -72,6 +80,8 @@ def is_cash(symbol: str, name: str, kinds: Iterable[str], currency: str, prices:
     if any(set(words(kind)) & _SECURITIES for kind in kinds):
         return False
     if _says_cash(name) and name != symbol and (not prices or min(prices) < 2 or _MONEY_MARKET.search(name)):
+        return True
+    if set(prices) == {1} and (not symbol or set(words(name)) & _PARKED):
         return True
     if symbol.upper() in CODES or folded(symbol) == "cash":
         is_bare = name in ("", symbol) and folded(symbol) in _PLAINLY_CASH and min(prices, default=1) < 2

@@ -2,7 +2,7 @@
 
 import decimal
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from tickstep.files.holdings.columns import NAMING, columns_of, seems_of_holdings
@@ -140,6 +140,11 @@ def _sum_up(lots: list[Lot], table: Table, found: Holdings) -> None:
             found.taken.append(_common_terms(same, table)._replace(quantity=quantity, lines=lines))
         else:
             found.left_out.append(LeftOut(lines[0], symbol, "its rows sum to 0"))
+    for symbol, count in Counter(map(str.upper, by_symbol)).items():
+        if count > 1:
+            found.notes.append(
+                f"{quoted(symbol)} is written in several cases, which were kept as different symbols."
+            )
     for remark, symbols in remarks.items():
         named = ", ".join(map(quoted, list(symbols)[:_MOST_NAMED]))
         more = f" and {len(symbols) - _MOST_NAMED:,} more" if len(symbols) > _MOST_NAMED else ""

@@ -94,8 +94,9 @@ class Table:
                 return f"{quoted(deal)} in {quoted(self.names[at])}"
         columns = [at for at in self.having(Means.SOLD) if self.values(at)]
         if not is_open:
-            is_of_lots = self.having(Means.COST, Means.ACQUIRED)
-            columns += self.having(Means.TRADE) + ([] if is_of_lots else self.having(Means.TRADE_DATE))
+            is_marked = any(folded(self.names[at]) != "price" for at in self.having(Means.PRICE))
+            is_of_lots = is_marked or self.having(Means.COST, Means.ACQUIRED, Means.AS_OF)
+            columns += self.having(Means.TRADE) + ([] if is_of_lots else self.having(Means.DEAL))
         return f"the column {quoted(self.names[columns[0]])}" if columns else None
 
     def _deal_in(self, at: int) -> str | None:
