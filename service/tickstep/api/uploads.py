@@ -32,10 +32,12 @@ class FileOptions(Options):
     dates: Dates | None = Field(None, description="How dates are written.")
     decimal: Decimal | None = Field(None, description="The decimal mark.")
     encoding: str | None = Field(None, max_length=64, description="The text's encoding, such as `cp1252`.")
+    timezone: str | None = Field(None, max_length=64, description="The IANA zone of times that name none.")
 
 
 class PriceFile(BaseModel):
-    columns: dict[str, list[Any]] = Field(description="`price`, and `time` if the file has it. Oldest first.")
+    columns: dict[str, list[Any]] = Field(description="`price`, and `time`, `split` and `dividend` if the file has them. Oldest first.")
+    are_dates: bool = Field(description="Whether every time is a date alone, shown as its midnight in UTC.")
     rows: int
     skipped: int = Field(description="Rows that gave no price.")
     notes: list[str] = Field(description="What was chosen and left out, in sentences.")

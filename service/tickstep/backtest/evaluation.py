@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 from tickstep.backtest import baselines
 from tickstep.backtest.baselines import Forecasts
 from tickstep.estimators.registry import runner_for
-from tickstep.files.questions import Field, Wanted
+from tickstep.files.questions import PRICES, Wanted
+from tickstep.files.horizons import TICKS_HORIZON, spacing_of
+from tickstep.files.standing import Standing
+from tickstep.files.wanted import wanted_by
+from tickstep.problems import Invalid
 from tickstep.files.recognition import source_of
 from tickstep.files.table import Table
 from tickstep.limits import Limits
@@ -20,10 +24,21 @@ from tickstep.runtime.times import format_time
 OURS = "Tickstep"
 
 
-def wanted_for(config: dict[str, Any]) -> Wanted:
-    """What to read from a file for a tracker. A bad config raises `Invalid` here, before a long read."""
-    checked = runner_for(config, Limits()).config
-    return Wanted([[Field(checked["input"], "number")]])
+def wanted_for(config: dict[str, Any], *, is_book: bool = False) -> Wanted:
+    """What to read from a file for a tracker. A bad config raises `Invalid` here, before a long read.
+
+    Unless `is_book`, the file holds one series, whatever the config calls it.
+    """
+    runner = runner_for(config, Limits())
+    wanted = wanted_by(runner)
+    return wanted if is_book or not wanted.takes_actions else PRICES
+
+
+def with_horizon(config: dict[str, Any], table: Table) -> dict[str, Any]:
+    """A book's config, with the horizon of the table's rows."""
+    if table.times is None:
+        raise Invalid("a book needs the time of each price, and the file has none")
+    return config | {"horizon": spacing_of(table) or TICKS_HORIZON}
 
 
 class Backtest:
@@ -36,9 +51,18 @@ class Backtest:
     [0.5, -0.5]
     """
 
-    def __init__(self, config: dict[str, Any], table: Table) -> None:
-        self.table = table
-        self.replay = replay(config, table.body(slice(None)))
+    def __init__(self, config: dict[str, Any], table: Table, *, closes: bool = False, is_held_now: bool = False) -> None:
+        """`closes` and `is_held_now` are as in a feed."""
+        if config.get("horizon") and table.times is None:
+            raise Invalid("a horizon needs the time of each price, and the file has none")
+        if closes and not config.get("horizon"):
+            raise Invalid("with no horizon, there is no period to close")
+        self.table, sent = table, table.in_latest_shares(is_held_now)
+        self.replay = replay(config, sent.body(slice(None)))
+        runner = runner_for(self.replay.config, Limits())
+        self.is_open = bool(config.get("horizon")) and Standing(runner, runner.layout.from_json(self.replay.state)).is_open
+        if closes and self.is_open:
+            self.replay, self.is_open = replay(config, [*sent.body(slice(None), as_list=True), {"close": True}]), False
         self.level: float = self.replay.config["level"]
         self.is_fraction = self.replay.config["input"] == "price" and not self.replay.config.get("positions")
         self.rows = np.flatnonzero(~np.isnan(self.replay.trace["loss"]))  # those that gave a loss
@@ -55,6 +79,9 @@ class Backtest:
             "step": self.replay.step,
             "updated_at": format_time(time.time_ns() if times is None else int(times[-1])),
             "estimate": self.replay.estimate,
+            "alerts": self.replay.alerts,
+            **({"more_alerts": self.replay.more_alerts} if self.replay.more_alerts else {}),
+            "config_version": 1,
             "sources": {source: len(self.table)},
             "config": self.replay.config,
         }

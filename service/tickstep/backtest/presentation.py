@@ -83,7 +83,7 @@ def figure(backtest: Backtest) -> "go.Figure":
     x = (
         backtest.rows + 1
         if times is None
-        else times[backtest.rows].view("datetime64[ns]").astype("datetime64[ms]")
+        else times.take(backtest.rows, mode="clip").view("datetime64[ns]").astype("datetime64[ms]")
     )
     shown = _largest_of_each_run(losses, _MOST_POINTS)
     breaches = np.flatnonzero(backtest.is_scored & (losses > backtest.forecasts[OURS].var[:-1]))

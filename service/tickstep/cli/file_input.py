@@ -3,7 +3,7 @@
 import contextlib
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ from tickstep.files.questions import Answers, Unclear, Wanted
 from tickstep.problems import Problem, safe
 
 if TYPE_CHECKING:
-    from tickstep.files.table import Table
+    from tickstep.files.table import Reader, Table
 
 _MOST_CHOICES = 20
 
@@ -29,21 +29,36 @@ def read_bytes(file: str) -> bytes:
         raise CommandFailed(f"cannot read {safe(file)}: {error.strerror}") from None
 
 
-def read_file(file: str, wanted: Wanted, answers: Answers, *, hint: str = "") -> "Table":
-    """Says on stderr what it chose."""
-    from tickstep.files.reader import read_table
+def title_of_all(files: Sequence[str]) -> str:
+    return title_of(files[0]) if len(files) == 1 else f"the set of {len(files):,} files"
 
-    with explaining_faults(file, hint=hint):
-        table = read_table(read_bytes(file), wanted, answers)
-    say(f"{title_of(file)}: {len(table):,} data")
+
+def reader_of(files: Sequence[str]) -> "Reader":
+    from tickstep.files.merging import File, read_files
+
+    contents = [File(title_of(file), read_bytes(file)) for file in files]
+    return lambda wanted, answers: read_files(contents, wanted, answers)
+
+
+def say_notes(files: Sequence[str], table: "Table") -> None:
+    say(f"{title_of(files[0]) if len(files) == 1 else f'{len(files):,} files'}: {len(table):,} data")
     for note in table.notes:
         say(f"  {note}")
+
+
+def read_file(file: str | Sequence[str], wanted: Wanted, answers: Answers, *, hint: str = "") -> "Table":
+    """One file, or several merged by time. Says on stderr what it chose."""
+    files = [file] if isinstance(file, str) else file
+    with explaining_faults(*files, hint=hint):
+        table = reader_of(files)(wanted, answers)
+    say_notes(files, table)
     return table
 
 
 @contextlib.contextmanager
-def explaining_faults(file: str, *, hint: str = "") -> Iterator[None]:
+def explaining_faults(*files: str, hint: str = "") -> Iterator[None]:
     """`hint` is added if the file's column is not the field that is wanted."""
+    title = title_of_all(files)
     try:
         yield
     except Unclear as doubt:
@@ -51,11 +66,11 @@ def explaining_faults(file: str, *, hint: str = "") -> Iterator[None]:
         choices[_MOST_CHOICES:] = ["…"] if len(choices) > _MOST_CHOICES else []
         remedy = f"Settle it with --{doubt.option.replace('_', '-')}, one of: {', '.join(choices)}"
         more = f"\n{hint}" if hint and doubt.option == "column" and _names_money(doubt.choices) else ""
-        raise CommandFailed(f"{title_of(file)}: {doubt.detail}. {remedy}{more}") from None
+        raise CommandFailed(f"{doubt.extensions.get('file', title)}: {doubt.detail}. {remedy}{more}") from None
     except Problem as problem:
-        raise CommandFailed(f"{title_of(file)}: {problem.detail}") from None
+        raise CommandFailed(f"{problem.extensions.get('file', title)}: {problem.detail}") from None
     except MemoryError:
-        raise CommandFailed(f"{title_of(file)} does not fit in memory; split it") from None
+        raise CommandFailed(f"{title} does not fit in memory; split it") from None
 
 
 def _names_money(columns: list[str]) -> bool:

@@ -17,6 +17,21 @@ File = Annotated[
     str,
     typer.Argument(help="CSV (also gzipped), JSON Lines, Parquet or xlsx; - is stdin.", show_default=False),
 ]
+Files = Annotated[
+    list[str],
+    typer.Argument(
+        help="CSV (also gzipped), JSON Lines, Parquet or xlsx; - is stdin. Several are merged by time.",
+        metavar="FILE...",
+        show_default=False,
+    ),
+]
+Horizon = Annotated[str | None, option("--horizon", "The time per loss, such as 5m or 1d.", metavar="TIME")]
+Timezone = Annotated[
+    str | None,
+    option("--timezone", "Of times with no zone, and of a new tracker, such as America/New_York.", metavar="ZONE"),
+]
+Close = Annotated[bool, option("--close", "The last period is over, so take its loss.")]
+HeldNow = Annotated[bool, option("--held-now", "The quantities are today's, and include the file's splits.")]
 Column = Annotated[str | None, option("--column", "The column of prices, or of a datum's one number.")]
 TimeColumn = Annotated[str | None, option("--time-column", "The column of times, or none.")]
 Symbol = Annotated[str | None, option("--symbol", "Read only this symbol's rows.")]
@@ -30,3 +45,11 @@ DecimalMark = Annotated[
     option("--decimal", "point, comma, or 32nds as in 110'16.", metavar="MARK"),
 ]
 Encoding = Annotated[str | None, option("--encoding", "Such as cp1252.")]
+
+
+def seconds_or_text(duration: str | None) -> float | str | None:
+    """As a config takes it."""
+    try:
+        return duration and float(duration)
+    except ValueError:
+        return duration

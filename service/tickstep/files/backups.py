@@ -56,22 +56,33 @@ class Restored(NamedTuple):
     refused: int
 
 
-def back_up(client: Client, file: IO[str], names: Sequence[str] = ()) -> Saved:
-    """With no `names`, all that can be read. One that is named and cannot be read raises `Refused`."""
+def back_up(
+    client: Client,
+    file: IO[str],
+    names: Sequence[str] = (),
+    *,
+    on_history_cut: Callable[[str, int], None] = lambda name, rows: None,
+) -> Saved:
+    """With no `names`, all that can be read. One that is named and cannot be read raises `Refused`.
+
+    `on_history_cut` is told how many of an estimator's oldest rows did not fit in its snapshot.
+    """
     unreadable: dict[str, str] = {}
     chosen = names or [each["name"] for each in client.list(on_unreadable=unreadable.__setitem__)]
     count = 0
     for name in dict.fromkeys(chosen):
         try:
-            entry = {"name": name, "snapshot": client.snapshot(name, history=True)}
+            snapshot = client.snapshot(name, history=True)
         except Refused as refusal:
             if names:
                 raise
             if refusal.status != 404:  # else it was deleted after the listing
                 unreadable[name] = refusal.detail
         else:
-            file.write(json.dumps(entry, separators=(",", ":")) + "\n")
+            file.write(json.dumps({"name": name, "snapshot": snapshot}, separators=(",", ":")) + "\n")
             count += 1
+            if rows := snapshot.get("history_left_out"):
+                on_history_cut(name, rows)
     file.write(json.dumps({"estimators": count}) + "\n")
     return Saved(count, unreadable)
 

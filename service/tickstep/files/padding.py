@@ -20,8 +20,10 @@ _MOVES_FROM_ZERO = 8
 _MONDAY, _SATURDAY, _SUNDAY = 0, 5, 6
 
 
-def without_padding(table: Table, grid: Grid, sieve: Sieve, rows: NDArray[np.intp], column: str) -> Table:
-    """`rows` has each datum's row in the grid, and `column` is where the prices or losses come from."""
+def without_padding(
+    table: Table, grid: Grid, sieve: Sieve, rows: NDArray[np.intp], column: str
+) -> NDArray[np.intp]:
+    """The data to keep. `rows` has each one's row in the grid, and `column` has the prices or losses."""
     kept = np.ones(len(table), np.bool_)
 
     def skip(field: str, find: Callable[[Floats, Times | None], Mask], reason: str) -> None:
@@ -44,7 +46,7 @@ def without_padding(table: Table, grid: Grid, sieve: Sieve, rows: NDArray[np.int
     for field in () if is_trades else ("price", "loss", "pnl"):
         skip(field, lambda values, times: _repeats(values, times, is_bars=is_bars), "given twice")
     skip("price", _filled_weekends, "filled in over a weekend")
-    return table if kept.all() else table.only(np.flatnonzero(kept))
+    return np.flatnonzero(kept)
 
 
 def _placeholders(prices: Floats) -> Mask:

@@ -39,6 +39,8 @@ def check_prices(table: Table, grid: Grid, column: str, symbol: str, *, is_book:
                 raise Invalid(advice)
             grid.notes.append(f"T{advice[1:]}.")
             return
+        if "split" in table.actions:
+            prices = prices * np.nancumprod(table.actions["split"][rows])
         splits += [f"{table.place(rows[at])}, {ratio}" for at, ratio in _splits(prices)]
     if _YIELD.search(" ".join(words(f"{column} {grid.title} {symbol}"))) or (is_percent and not splits):
         grid.notes.append(
@@ -51,7 +53,7 @@ def check_prices(table: Table, grid: Grid, column: str, symbol: str, *, is_book:
         more = f"; and {len(splits) - _MOST_SPLITS:,} more" if len(splits) > _MOST_SPLITS else ""
         grid.notes.append(
             f"The price jumps as at a split: {'; '.join(splits[:_MOST_SPLITS])}{more}. That counts as a real "
-            "loss or gain. If it was a split, use adjusted closes."
+            "loss or gain. If it was a split, use adjusted closes or add a column of splits."
         )
 
 

@@ -9,6 +9,9 @@ from tickstep.problems import Invalid, Problem
 Dates = Literal["day-first", "month-first", "year-first", "excel", "epoch"]
 Decimal = Literal["point", "comma", "32nds"]
 
+Slot = tuple[str, str | None]
+"""A field, and the name in a number per name or the index in a list."""
+
 _MOST_CHOICES = 200
 
 
@@ -23,6 +26,7 @@ class Answers:
     dates: Dates | None = None
     decimal: Decimal | None = None
     encoding: str | None = None
+    timezone: str | None = None  # of times that name none
 
 
 class Unclear(Invalid):
@@ -30,8 +34,13 @@ class Unclear(Invalid):
 
     def __init__(self, detail: str, option: str, choices: Iterable[str]) -> None:
         self.option = option
-        self.choices = list(choices)[:_MOST_CHOICES]
+        self.every = list(choices)
+        self.choices = self.every[:_MOST_CHOICES]
         super().__init__(detail, option=option, choices=self.choices)
+
+
+class NotFollowed(Invalid):
+    """The file has no price for any of the estimator's symbols."""
 
 
 class Field(NamedTuple):

@@ -1,5 +1,6 @@
 """The one reader: a file's bytes in, an estimator's data out, with a note of every choice made."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,23 +9,26 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from tickstep.files.actions import Source, with_actions
 from tickstep.files.formats.detection import read_grid
 from tickstep.files.formats.grid import Grid, Mask, as_text, mask
 from tickstep.files.formats.truncation import skip_cut_lines
 from tickstep.files.layout.cells import look_of
 from tickstep.files.layout.data_rows import MEANT_AS_DATE, Sieve
-from tickstep.files.layout.field_columns import Choice, Slot, choose_columns
+from tickstep.files.layout.field_columns import Choice, choose_columns
 from tickstep.files.layout.quotes_and_bars import midpoints
 from tickstep.files.layout.stacked_tables import keep_one_table, refuse_other_header
 from tickstep.files.layout.symbol_columns import find_symbol_column
+from tickstep.files.layout.symbol_names import symbol_in_title
 from tickstep.files.numerals import read_numbers
 from tickstep.files.padding import without_padding
 from tickstep.files.plausibility import check_prices
-from tickstep.files.questions import PRICES, Answers, Ceilings, Field, Unclear, Wanted
+from tickstep.files.questions import PRICES, Answers, Ceilings, Field, Slot, Unclear, Wanted
 from tickstep.files.table import Table
 from tickstep.files.times.time_of_day import read_clock
 from tickstep.files.times.timestamps import NO_TIME, Times, read_times
-from tickstep.files.vocabulary import words
+from tickstep.files.times.wall_clock import place_times
+from tickstep.files.vocabulary import KNOWN, words
 from tickstep.problems import Invalid, quoted
 from tickstep.validation import listed
 
@@ -37,30 +41,51 @@ _MOST_NAMED = 8
 
 
 def read_table(
-    content: bytes, wanted: Wanted = PRICES, answers: Answers = _NO_ANSWERS, ceilings: Ceilings = _NO_CEILINGS
+    content: bytes,
+    wanted: Wanted = PRICES,
+    answers: Answers = _NO_ANSWERS,
+    ceilings: Ceilings = _NO_CEILINGS,
+    title: str = "",
 ) -> Table:
-    """Raises `Unclear` if an answer is needed, and `Invalid`, with the line, if the file is bad."""
+    """Raises `Unclear` if an answer is needed, and `Invalid`, with the line, if the file is bad.
+
+    `title` is the file's name, which tells a book whose prices a single series is.
+    """
     try:
         grid = read_grid(content, answers, ceilings)
         if not len(grid.lines) or not grid.columns:
             raise Invalid("the file has no rows of data")
-        table = _read(grid, wanted, answers)
+        untouched = replace(grid, columns=dict(grid.columns), notes=[], plain_epochs={}, epochs=set())
+        table, is_at_face_value = _read(grid, wanted, answers, title, judges_quotes=True)
+        if not is_at_face_value:
+            with contextlib.suppress(Invalid):  # then it was never fed that way
+                face, _ = _read(untouched, wanted, replace(answers, timezone=None), title, judges_quotes=False)
+                table = replace(table, face_value=face.face_value or face)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise Invalid(f"the file could not be read: {quoted(str(error))}") from None
     ceilings.rows.check(len(table), "rows")
     return table
 
 
-def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
-    choice = choose_columns(grid, wanted, answers)
+def _read(
+    grid: Grid, wanted: Wanted, answers: Answers, title: str, *, judges_quotes: bool
+) -> tuple[Table, bool]:
+    """Also says whether neither a zone nor the judging of quotes made a difference."""
+    choice = choose_columns(grid, wanted, answers, title)
     grid.notes.insert(0, _chosen(choice))
     sieve = Sieve(grid)
     values, faults = _numbers(grid, choice, answers)
+    is_requoted = _take_quotes(grid, choice, answers, values, faults, is_strict=judges_quotes)
     label_columns = {slot[0]: column for slot, column in choice.slots.items() if slot not in values}
     has_number = np.logical_or.reduce([~np.isnan(column) for column in values.values()])
     is_sound = has_number & ~np.logical_or.reduce(list(faults.values()))
     times = _times(grid, choice, answers, has_number, faults)
     time_column = choice.time or choice.clock
+    is_date = zone = None
+    if times is not None and choice.time:
+        columns = [choice.time, *filter(None, [choice.clock])]
+        times, is_date, zone, is_skipped = place_times(grid, columns, times, answers.timezone, choice.symbol)
+        faults[columns[-1], f"a time that the clocks of {zone} show"] = is_skipped & has_number
     if times is not None:
         is_sound &= times != NO_TIME
     sieve.skip_furniture(
@@ -68,7 +93,7 @@ def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
     )
     refuse_other_header(grid, sieve, [*choice.slots.values()])
     used = [*choice.slots.values(), *filter(None, (choice.time, choice.clock, choice.symbol, choice.ask))]
-    skip_cut_lines(grid, sieve, is_sound, used, choice.slots.get(("price", None)))
+    skip_cut_lines(grid, sieve, is_sound, used, _lone_price(choice))
 
     if not choice.symbol and list(choice.slots) == [("price", None)]:
         found = find_symbol_column(grid, used, sieve.kept & is_sound, values["price", None], times)
@@ -86,6 +111,7 @@ def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
         labels[field], values[field, None] = _coded(cells, wanted.names.get(field, ()))
 
     is_wide = any(field == "price" and name is not None for field, name in values)
+    is_own, symbol_of_row = sieve.kept.copy(), values.get(("symbol", None), np.zeros(0, np.int64)).copy()
     form_of_row = _forms_of_rows(choice.forms, values, is_wide)
     sieve.skip(form_of_row < 0, "with no value")
     if not sieve.kept.any():
@@ -96,7 +122,9 @@ def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
             and choice.time is not None
             and keep_one_table(grid, sieve, times, choice.time, [*values.values()], answers.symbol)
         )
-        if answers.symbol is not None and not is_stacked:
+        if is_stacked:
+            is_own = sieve.kept.copy()
+        elif answers.symbol is not None and not (is_wide and len(values) == 1):
             raise Invalid(f"the symbol {quoted(answers.symbol)} was asked for, but no column has symbols")
 
     def in_order(times: Times | None, grid: Grid) -> tuple[Table, NDArray[np.intp]]:
@@ -105,34 +133,47 @@ def _read(grid: Grid, wanted: Wanted, answers: Answers) -> Table:
         if is_wide:
             rows, taken, labels["symbol"] = _as_ticks(rows, taken)
         dates = times[rows] if times is not None and choice.time else None
-        return Table(taken, labels, dates, choice.forms, form_of_row[rows], grid.lines[rows], grid.unit), rows
+        table = Table(taken, labels, dates, choice.forms, form_of_row[rows], grid.lines[rows], grid.unit)
+        return replace(table, is_date=None if is_date is None else is_date[rows]), rows
 
     whole, rows = in_order(times, grid)
     face_value = None
     if times is not None and choice.time in grid.plain_epochs and not choice.clock:
         face_value, _ = in_order(grid.plain_epochs[choice.time], replace(grid, notes=[]))
     column = next((name for slot, name in choice.slots.items() if slot[0] in ("price", "loss", "pnl")), None)
-    table = whole
+    table, subject = whole, None
     if column and {field for field, _ in choice.slots} <= {"price", "loss", "pnl", "symbol", "positions"}:
-        table = without_padding(whole, grid, sieve, rows, column)
+        data = without_padding(whole, grid, sieve, rows, column)
+        table = whole if len(data) == len(whole) else whole.only(data)
         if ("price", None) in table.values:
             symbol = grid.text(choice.symbol, rows[0]) if choice.symbol and "symbol" not in labels else ""
+            subject = symbol or (None if {*words(column)} & {*KNOWN, "value", "column"} else column)
+            if wanted.takes_actions:
+                codes = symbol_of_row if len(symbol_of_row) else None
+                source = Source(grid, choice.slots, rows[data], times if choice.time else None, codes, is_own)
+                table = with_actions(table, source, answers.decimal)
             check_prices(table, grid, column, symbol, is_book="symbol" in wanted.names)
     if times is not None:
-        counted = rows if table is whole else rows[sieve.kept[rows]]
+        counted = rows if len(table) == len(whole) else rows[sieve.kept[rows]]
         is_tied = np.diff(times[counted[np.diff(counted, prepend=-1) != 0]]) == 0
         if is_tied.any() and not is_tied.all():
             grid.notes.append(
                 f"Rows with the same time as the row before, which all count: {is_tied.sum():,}."
             )
-    if "symbol" in labels:
+    if zone is not None:
+        grid.notes.append(f"The times name no zone, and were read as {zone}.")
+    if "symbol" in labels and not (is_wide and len(values) == 1 and symbol_in_title(title, labels["symbol"])):
         _note_absent_symbols(grid, wanted, used, labels["symbol"], table.values["symbol", None])
-    return replace(
+    table = replace(
         table,
+        zone=zone,
+        subject=subject,
+        quoted_lines=grid.lines[is_requoted].tolist() if choice.quotes else (),
         skipped=sieve.skipped,
         notes=[*grid.notes, sieve.summary()],
-        face_value=face_value or (None if table is whole else whole),
+        face_value=face_value or (None if len(table) == len(whole) else whole),
     )
+    return table, zone in (None, "UTC") and not is_requoted.any()
 
 
 def _note_absent_symbols(
@@ -155,10 +196,9 @@ def _chosen(choice: Choice) -> str:
         for (field, name), column in choice.slots.items()
     ]
     if choice.ask:
-        at = list(choice.slots).index(("price", None))
-        parts[at] = (
-            f"price from halfway between {quoted(choice.slots['price', None])} and {quoted(choice.ask)}"
-        )
+        slot = _price_slot(choice)
+        at = list(choice.slots).index(slot)
+        parts[at] = f"price from halfway between {quoted(choice.slots[slot])} and {quoted(choice.ask)}"
     parts[_MOST_NAMED:] = [f"{len(parts) - _MOST_NAMED:,} more"] if len(parts) > _MOST_NAMED else []
     if choice.time:
         parts.append(
@@ -174,14 +214,41 @@ def _numbers(grid: Grid, choice: Choice, answers: Answers) -> tuple[Values, Faul
     for slot, column in choice.slots.items():
         if slot[0] not in label_fields:
             values[slot], faults[column, "a number"] = read_numbers(grid, column, answers.decimal)
-    if choice.ask:
-        asks, faults[choice.ask, "a number"] = read_numbers(grid, choice.ask, answers.decimal)
-        values["price", None] = midpoints(values["price", None], asks)
     for name in {field.name for form in choice.forms for field in form if field.shape == "list"}:
         gaps = {slot: np.isnan(column) for slot, column in values.items() if slot[0] == name}
         for slot, is_gap in gaps.items():
             faults[choice.slots[slot], "a number"] |= is_gap & ~np.logical_and.reduce(list(gaps.values()))
     return values, faults
+
+
+def _lone_price(choice: Choice) -> str | None:
+    columns = [column for (field, _), column in choice.slots.items() if field == "price"]
+    return columns[0] if len(columns) == 1 else None
+
+
+def _price_slot(choice: Choice) -> Slot:
+    return next(slot for slot in choice.slots if slot[0] == "price")
+
+
+def _take_quotes(
+    grid: Grid, choice: Choice, answers: Answers, values: Values, faults: Faults, *, is_strict: bool
+) -> Mask:
+    """Puts the middle of a bid and an ask for the price. Returns the rows that `is_strict` changed."""
+    is_changed = np.zeros(len(grid.lines), np.bool_)
+    if choice.ask:
+        asks, faults[choice.ask, "a number"] = read_numbers(grid, choice.ask, answers.decimal)
+        bids = values[_price_slot(choice)]
+        mids = values[_price_slot(choice)] = midpoints(bids, asks, is_strict=is_strict)
+        is_changed = np.isnan(mids) != np.isnan(midpoints(bids, asks, is_strict=False))
+    elif choice.quotes and is_strict and np.isnan(prices := values[_price_slot(choice)]).any():
+        bids, asks = (read_numbers(grid, side, answers.decimal).values for side in choice.quotes)
+        mids = midpoints(bids, asks, is_strict=True)
+        is_changed = np.isnan(prices) & ~np.isnan(mids)
+        prices[is_changed] = mids[is_changed]
+        if count := np.count_nonzero(is_changed):
+            bid, ask = map(quoted, choice.quotes)
+            grid.notes.append(f"Rows with no price, taken halfway between {bid} and {ask}: {count:,}.")
+    return is_changed
 
 
 def _times(grid: Grid, choice: Choice, answers: Answers, has_number: Mask, faults: Faults) -> Times | None:

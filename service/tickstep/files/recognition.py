@@ -2,12 +2,12 @@
 
 An estimator stores only each source's name and next offset, so the name carries the evidence:
 
-    file:START-END:WHOLE:HEAD:TAIL:LAST:TIME[:SYMBOLS]
+    file:START-END:WHOLE:HEAD:TAIL:LAST:TIME[:SYMBOLS][@ZONE]
 
 The source's row 0 is the file's datum START. WHOLE is a hash of the data before END, and HEAD and TAIL
 of the first and last few of those. LAST and TIME are the last one's hash and time. SYMBOLS has a hash of each
-symbol, if there are few. A file that has grown goes on under a new source, so that each feed can check
-every datum that was fed before.
+symbol, if there are few. ZONE is the one in which times with no zone were read, unless that is UTC. A file
+that has grown goes on under a new source, so that each feed can check every datum that was fed before.
 
 A source may also hash another reading of the same file: at face value, or with its times not read. Those
 readings are tried too, and their data is matched to the table's by its line in the file.
@@ -26,6 +26,7 @@ from tickstep.files.table import Table
 
 _NAME = re.compile(
     r"file:(\d{1,12})-(\d{1,12}):(\w{16}):(\w{8}):(\w{8}):(\w{8}):(-?\d{1,19})?(?::((?:\w{8})+))?"
+    r"(?:@(.+))?"
 )
 _MOST_SYMBOLS = 16  # what a source's name has room for
 # Two files that share so many data at an end are not alike by chance.
@@ -91,7 +92,35 @@ def source_of(table: Table, start: int = 0) -> str:
     hashes = f"{_digest(table, 0, end)}:{_head(table, end)}:{_tail(table, end)}:{_tail(table, end, 1)}"
     symbols = sorted(_rows_by_symbol(table))
     listing = f":{''.join(symbols)}" if 0 < len(symbols) <= _MOST_SYMBOLS else ""
-    return f"file:{start}-{end}:{hashes}:{time}{listing}"
+    zone = "" if table.zone in (None, "UTC") else f"@{table.zone}"
+    return f"file:{start}-{end}:{hashes}:{time}{listing}{zone}"
+
+
+def zones_of(sources: Mapping[str, int]) -> set[str]:
+    """In which the files that were fed may have been read."""
+    return {match[9] or "UTC" for source in sources if (match := _NAME.fullmatch(source))}
+
+
+def is_known(table: Table, sources: Mapping[str, int]) -> bool:
+    """Whether a file that was fed begins as this one does, or ends within it."""
+    try:
+        return plan_feed(table, sources).seen > 0
+    except (Changed, Misread):
+        return True
+    except Overlapping:
+        return False
+
+
+def is_edited(table: Table, sources: Mapping[str, int]) -> bool:
+    """Whether a file that was fed has as many data as this, begins as it does and ends at the same time."""
+    count = len(table)
+    return any(
+        (fed.end, fed.head) == (count, _head(table, count))
+        and table.times is not None
+        and fed.time == table.times[-1]
+        and fed.whole != _digest(table, 0, count)
+        for fed in _files_among(sources)
+    )
 
 
 def plan_feed(table: Table, sources: Mapping[str, int], *, is_different: bool = False) -> Plan:
@@ -99,7 +128,27 @@ def plan_feed(table: Table, sources: Mapping[str, int], *, is_different: bool = 
 
     Raises `Changed`, `Misread` or `Overlapping`, unless `is_different`.
     """
-    fed = [
+    fed = _files_among(sources)
+    fed.sort(key=lambda each: (each.reached, each.end), reverse=True)
+    reread = {
+        each.source: places
+        for each in fed
+        if (places := _read_otherwise(table, each, is_different=is_different)) is not None
+    }
+    rest = [each for each in fed if each.source not in reread]
+    is_fed = np.isin(_places(table), np.concatenate([*reread.values()])) if reread else np.zeros(0, np.bool_)
+    carried = int(np.flatnonzero(is_fed).max(initial=-1)) + 1
+    if carried and not (is_fed | np.isin(table.lines, table.quoted_lines))[:carried].all():
+        if not is_different:
+            raise Misread
+        carried = 0
+    if not carried:
+        return _plan(table, fed, len(sources), 0, is_different=is_different)
+    return _plan(table, rest, len(sources), carried, is_different=is_different)._replace(is_reread=True)
+
+
+def _files_among(sources: Mapping[str, int]) -> list[_Fed]:
+    return [
         _Fed(
             source,
             int(match[1]),
@@ -115,26 +164,12 @@ def plan_feed(table: Table, sources: Mapping[str, int], *, is_different: bool = 
         for source, offset in sources.items()
         if (match := _NAME.fullmatch(source))
     ]
-    fed.sort(key=lambda each: (each.reached, each.end), reverse=True)
-    reread = {
-        each.source: places
-        for each in fed
-        if (places := _read_otherwise(table, each, is_different=is_different)) is not None
-    }
-    rest = [each for each in fed if each.source not in reread]
-    is_fed = np.isin(_places(table), np.concatenate([*reread.values()])) if reread else np.zeros(0, np.bool_)
-    carried = int(np.flatnonzero(is_fed).max(initial=-1)) + 1
-    if not is_fed[:carried].all():
-        if not is_different:
-            raise Misread
-        carried = 0
-    if not carried:
-        return _plan(table, fed, len(sources), 0, is_different=is_different)
-    return _plan(table, rest, len(sources), carried, is_different=is_different)._replace(is_reread=True)
 
 
 def _read_otherwise(table: Table, fed: _Fed, *, is_different: bool) -> NDArray[np.int64] | None:
     """The places of the data that went in under this source, if it hashes another reading of the file."""
+    if table.file_of_row is not None:  # lines of several files say nothing of a datum's place
+        return None
     face = table.face_value or table
     is_untimed = fed.time is None and table.times is not None
     if (face is table and not is_untimed) or _begins_with(table, fed):

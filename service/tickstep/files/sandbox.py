@@ -25,12 +25,17 @@ _BYTES_PER_UNPACKED_BYTE = 8
 
 def read_prices(content: bytes, answers: Answers, ceilings: Ceilings) -> bytes:
     """The reply to an upload, as JSON. It blocks."""
-    return read_apart(None, content, dataclasses.asdict(answers), ceilings)
+    return read_apart("tickstep.files.upload_readers:prices", content, dataclasses.asdict(answers), ceilings, "tickstep feed")
 
 
-def read_apart(reader: str | None, content: bytes, options: dict[str, Any], ceilings: Ceilings) -> bytes:
-    """`reader` is `module:function`, which makes the reply from the other three. With none, it is prices."""
-    command = "tickstep create --positions" if reader else "tickstep feed"
+def read_apart(
+    reader: str,
+    content: bytes,
+    options: dict[str, Any],
+    ceilings: Ceilings,
+    command: str = "tickstep create --positions",
+) -> bytes:
+    """`reader` is `module:function`, which makes the reply from the next three. `command` has no limits."""
     request = orjson.dumps([reader, options, [list(each) for each in ceilings]])
     quiet = dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"), "1") | {"RUST_BACKTRACE": "0"}
     try:
@@ -62,35 +67,15 @@ def _bound_memory(ceilings: Ceilings) -> None:
         resource.setrlimit(resource.RLIMIT_DATA, (most, most))
 
 
-def _reply(content: bytes, answers: Answers, ceilings: Ceilings) -> dict[str, Any]:
-    from tickstep.files.reader import read_table
-    from tickstep.files.recognition import source_of
-    from tickstep.runtime.times import format_times
-
-    _bound_memory(ceilings)
-    table = read_table(content, answers=answers, ceilings=ceilings)
-    columns: dict[str, Any] = {} if table.times is None else {"time": format_times(table.times)}
-    return {
-        "columns": columns | {"price": table.values["price", None].tolist()},
-        "rows": len(table),
-        "skipped": table.skipped,
-        "notes": table.notes,
-        "source": source_of(table),
-    }
-
-
 def _main() -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     reader, options, limits = orjson.loads(sys.stdin.buffer.readline())
     content, ceilings = sys.stdin.buffer.read(), Ceilings(*(Ceiling(*each) for each in limits))
     reply: object
     try:
-        if reader:
-            read = pkgutil.resolve_name(reader)
-            _bound_memory(ceilings)
-            reply = read(content, options, ceilings)
-        else:
-            reply = _reply(content, Answers(**options), ceilings)
+        read = pkgutil.resolve_name(reader)
+        _bound_memory(ceilings)
+        reply = read(content, options, ceilings)
     except Problem as problem:
         reply = [problem.status, problem.detail, problem.extensions]
     sys.stdout.buffer.write(orjson.dumps(reply))

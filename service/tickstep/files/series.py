@@ -15,16 +15,22 @@ DAY = 86_400 * 10**9
 FEWEST_VALUES = 5
 
 
+def rows_by_symbol(table: "Table", field: str | None = None) -> list[tuple[int, NDArray[np.intp]]]:
+    """Each symbol's index, or -1 for none, and its rows. With `field`, only those that have it."""
+    if field is not None and (field, None) not in table.values:
+        return []
+    rows = np.arange(len(table)) if field is None else np.flatnonzero(~np.isnan(table.values[field, None]))
+    if (codes := table.values.get(("symbol", None))) is None or not len(rows):
+        return [(-1, rows)] if len(rows) else []
+    rows = rows[np.argsort(codes[rows].astype(np.int16), kind="stable")]
+    return [(int(codes[each[0]]), each) for each in np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1)]
+
+
 def each_series(table: "Table", field: str) -> Iterator[tuple[NDArray[np.intp], NDArray[np.float64]]]:
     """For each symbol, the rows that have that field, and their values."""
-    if (values := table.values.get((field, None))) is None:
-        return
-    rows = np.flatnonzero(~np.isnan(values))
-    groups = [rows]
-    if (codes := table.values.get(("symbol", None))) is not None:
-        rows = rows[np.argsort(codes[rows].astype(np.int16), kind="stable")]
-        groups = np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1)
-    yield from ((each, values[each]) for each in groups if len(each) >= FEWEST_VALUES)
+    for _, rows in rows_by_symbol(table, field):
+        if len(rows) >= FEWEST_VALUES:
+            yield rows, table.values[field, None][rows]
 
 
 def usual_move(values: NDArray[np.float64]) -> float:

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tickstep.files.layout.field_columns import Slot
-from tickstep.files.questions import Field
+from tickstep.files.questions import Answers, Field, Slot, Wanted
+from tickstep.files.series import rows_by_symbol
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,21 @@ class Table:
     skipped: int = 0
     notes: Sequence[str] = ()
     face_value: "Table | None" = None
-    """With padding kept and numbered times as epochs of one unit, if that is another table."""
+    """As the first release read it, if that is another table: with padding kept, numbered times as epochs of
+    one unit, times with no zone as UTC, and quotes taken only where there is no column of prices."""
+    is_date: NDArray[np.bool_] | None = None
+    """Whether each time is a date alone, which `times` has as its midnight in UTC."""
+    actions: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    """`split` and `dividend`, with NaN for none. A file is known again without them."""
+    zone: str | None = None
+    """In which its times with no zone were read, if it has any."""
+    subject: str | None = None
+    """The file's own name for a single series."""
+    quoted_lines: Sequence[int] = ()
+    """Where a bid and an ask stand in for a missing price."""
+    titles: Sequence[str] = ()
+    """Of the files, if it was merged from several."""
+    file_of_row: NDArray[np.int64] | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -37,18 +51,39 @@ class Table:
             times=None if self.times is None else self.times[rows],
             form_of_row=self.form_of_row[rows],
             lines=self.lines[rows],
+            is_date=None if self.is_date is None else self.is_date[rows],
+            actions={name: values[rows] for name, values in self.actions.items()},
+            file_of_row=None if self.file_of_row is None else self.file_of_row[rows],
+        )
+
+    @property
+    def are_dates(self) -> bool:
+        return self.is_date is not None and bool(self.is_date.all())
+
+    def in_latest_shares(self, where: NDArray[np.bool_] | bool = True) -> "Table":
+        """With those splits left out, and the prices and dividends before them divided by them."""
+        if "split" not in self.actions:
+            return self
+        splits, later = np.where(where, self.actions["split"], np.nan), np.ones(len(self))
+        for _, rows in rows_by_symbol(self, "price"):
+            later[rows[:-1]] = np.nancumprod(splits[rows[:0:-1]])[::-1]
+        actions = {name: values / later for name, values in self.actions.items()}
+        return replace(
+            self,
+            values=self.values | {("price", None): self.values["price", None] / later},
+            actions=actions | {"split": np.where(where, np.nan, self.actions["split"])},
         )
 
     def place(self, row: int) -> str:
         """Where a datum stands in the file, with its time."""
-        if self.times is None:
-            return f"{self.unit} {self.lines[row]}"
-        return f"{self.unit} {self.lines[row]} ({written(int(self.times[row]))})"
+        title = "" if self.file_of_row is None else f" of {self.titles[self.file_of_row[row]]}"
+        time = "" if self.times is None else f" ({written(int(self.times[row]))})"
+        return f"{self.unit} {self.lines[row]}{title}{time}"
 
-    def body(self, rows: slice) -> dict[str, Any] | list[dict[str, Any]]:
+    def body(self, rows: slice, *, as_list: bool = False) -> dict[str, Any] | list[dict[str, Any]]:
         """`{"columns": …}` of arrays; or a list of data if some lack a value, which columns cannot say."""
         columns: dict[Slot, NDArray[Any]] = {}
-        is_full = len(np.unique(self.form_of_row[rows])) == 1
+        is_full = not as_list and len(np.unique(self.form_of_row[rows])) == 1
         for slot, values in self.values.items():
             some, labels = values[rows], self.labels.get(slot[0])
             is_absent = np.isnan(some) if labels is None else some < 0
@@ -56,19 +91,42 @@ class Table:
                 columns[slot] = some if labels is None else np.array([*labels, math.nan], object)[some]
                 is_full &= not is_absent.any()
         if self.times is not None:
-            columns["time", None] = self.times[rows].view("datetime64[ns]")
+            columns["time", None] = self._wire_times(self.times[rows], rows)
+        for name, values in self.actions.items():
+            if not (is_absent := np.isnan(values[rows])).all():
+                columns[name, None] = np.where(is_absent, None, values[rows])  # type: ignore[call-overload]
         if is_full:
             nested = _nested(columns, self.forms[self.form_of_row[rows][0]], np.column_stack)
             if all(len(column) for column in nested.values()):
-                return {"columns": nested}
+                return {"columns": {name: _listed(column) for name, column in nested.items()}}
         cells = [
             (column.astype(str) if slot[0] == "time" else column).tolist() for slot, column in columns.items()
         ]
         data = []
         for form, *row in zip(self.form_of_row[rows].tolist(), *cells, strict=True):
-            given = {slot: cell for slot, cell in zip(columns, row, strict=True) if cell == cell}  # not NaN
+            given = {slot: cell for slot, cell in zip(columns, row, strict=True) if _is_given(cell)}
             data.append(_nested(given, self.forms[form], list))
         return data
+
+    def _wire_times(self, times: NDArray[np.int64], rows: slice) -> NDArray[Any]:
+        """A date alone goes as that whole day, which makes its price final."""
+        if self.is_date is None or not (is_date := self.is_date[rows]).any():
+            return times.view("datetime64[ns]")
+        instants = times.view("datetime64[ns]")
+        days = np.char.add(instants.astype("datetime64[D]").astype("U10"), "/P1D")
+        return (days if is_date.all() else np.where(is_date, days, instants.astype(str))).astype(object)
+
+
+Reader = Callable[[Wanted, Answers], Table]
+"""Reads the same files each time."""
+
+
+def _listed(column: Any) -> Any:
+    return column.tolist() if isinstance(column, np.ndarray) and column.dtype == object else column
+
+
+def _is_given(cell: object) -> bool:
+    return cell is not None and cell == cell  # not NaN
 
 
 def written(time: int) -> str:

@@ -24,6 +24,10 @@ def key(name: str) -> str:
     return folded(_ASIDE.sub("", name[:200])) or folded(name[:200])
 
 
+def is_adjusted(column: str) -> bool:
+    return key(column) in ADJUSTED or bool({"adj", "adjusted", "adjclose"} & set(words(column)))
+
+
 def _keys(text: str) -> frozenset[str]:
     return frozenset(map(folded, text.split()))
 
@@ -67,6 +71,12 @@ NOT_PRICES = _keys(
     "시가 고가 저가 거래량"
 )
 BIDS, ASKS = _keys("bid geld"), _keys("ask offer brief")
+SPLITS = _keys(
+    "split splits stocksplit stocksplits splitratio splitfactor splitcoefficient splitcoeff aktiensplit"
+)
+DIVIDENDS = _keys(
+    "dividend dividends div divs divcash divamt dividendamount cashdividend exdividend dividende dividendo"
+)
 RETURNS = _keys("return returns ret rets change chg pct percent rendite retorno")
 # A file with one of these has one price for each time, and a file with one of the next lists trades.
 BAR_PRICES = ADJUSTED | _keys(

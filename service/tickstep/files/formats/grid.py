@@ -30,6 +30,8 @@ class Grid:
     """The rows of years or quarters, in a file that also has shorter periods."""
     plain_epochs: dict[str, NDArray[np.int64]] = field(default_factory=dict)
     """For a column of numbers that was read in another way, its times as epochs of one unit."""
+    epochs: set[str] = field(default_factory=set)
+    """The columns of epoch numbers, which are instants in any zone."""
     separator: str | None = None
     title: str = ""
     notes: list[str] = field(default_factory=list)

@@ -8,9 +8,9 @@ import polars as pl
 
 from tickstep.files.formats.grid import Grid, Mask, as_text, mask
 from tickstep.files.layout.cells import look_of
-from tickstep.files.questions import Unclear
+from tickstep.files.questions import NotFollowed, Unclear
 from tickstep.files.vocabulary import TOTALS, folded
-from tickstep.problems import Invalid, quoted
+from tickstep.problems import quoted
 from tickstep.validation import listed
 
 MEANT_AS_DATE = r"^\d+[-/.]\d+[-/.]\d"
@@ -115,7 +115,7 @@ class Sieve:
             own = _matching(present, followed)
             if present and not own:
                 doubt = f"the estimator follows {listed(followed)}, but the file has {listed(present)}"
-                raise Unclear(doubt, "symbol", present) if len(followed) == 1 else Invalid(doubt)
+                raise Unclear(doubt, "symbol", present) if len(followed) == 1 else NotFollowed(doubt)
         elif len(present) > 1:
             doubt = f"{quoted(column)} has {len(present):,} symbols, not one"
             if len(present) > 0.9 * np.count_nonzero(self.kept):

@@ -7,14 +7,12 @@ from typing import NamedTuple
 from tickstep.files import vocabulary
 from tickstep.files.formats.grid import Grid
 from tickstep.files.layout.quotes_and_bars import bid_and_ask, close_of_bars
+from tickstep.files.layout.symbol_names import are_bars, symbol_in_title
 from tickstep.files.layout.time_columns import Survey
-from tickstep.files.questions import Answers, Field, Unclear, Wanted
-from tickstep.files.vocabulary import ADJUSTED, CLOSES, NOT_PRICES, SYNONYMS, folded, key, words
+from tickstep.files.questions import Answers, Field, NotFollowed, Slot, Unclear, Wanted
+from tickstep.files.vocabulary import ADJUSTED, CLOSES, NOT_PRICES, SYNONYMS, folded, is_adjusted, key, words
 from tickstep.problems import Invalid, quoted
 from tickstep.validation import listed
-
-Slot = tuple[str, str | None]
-"""A field, and the name in a number per name or the index in a list."""
 
 _ADJUSTING = {"adj", "adjusted"}
 _NO_QUALIFIERS = _ADJUSTING | CLOSES | {"usd", "eur", "gbp"}
@@ -28,10 +26,12 @@ class Choice(NamedTuple):
     slots: dict[Slot, str]
     """For a book with a column of prices for each symbol, the slots are ("price", symbol)."""
     ask: str | None = None  # if so, the price's column is the bid, and the price is halfway to this
+    quotes: tuple[str, str] | None = None  # a bid and an ask, for the rows that have no price
 
 
-def choose_columns(grid: Grid, wanted: Wanted, answers: Answers) -> Choice:
-    return _Chooser(grid, wanted, answers).choice()
+def choose_columns(grid: Grid, wanted: Wanted, answers: Answers, title: str = "") -> Choice:
+    """`title` is the file's name, which tells a book whose prices a single series is."""
+    return _Chooser(grid, wanted, answers).choice(title)
 
 
 class _Chooser:
@@ -57,13 +57,15 @@ class _Chooser:
         self._symbol = self._symbol_column()
         self._ask: str | None = None
 
-    def choice(self) -> Choice:
+    def choice(self, title: str) -> Choice:
         forms, slots = self._fitting_forms(may_infer=False)
         # A book's trades alone are a file, but they must not pass for one that has prices too.
         if not forms or (
             self._symbol and self._wanted.forms[0] not in forms and "symbol" in self._wanted.names
         ):
             forms, slots = self._fitting_forms(may_infer=True)
+        if not forms and Field("symbol", "label") in self._wanted.forms[0]:
+            forms, slots = [self._wanted.forms[0]], self._single_series(title)
         if not forms:
             needs = "; or ".join(" and ".join(self._needs(form)) for form in self._wanted.forms)
             raise Invalid(f"expected the columns {needs}. The file has {listed(self._grid.columns)}")
@@ -71,7 +73,24 @@ class _Chooser:
             raise Invalid(
                 f"{quoted(self._column)} was asked for, but the columns are {listed(slots.values())}"
             )
-        return Choice(self._time, self._clock, self._symbol, forms, slots, self._ask)
+        prices = [column for (field, _), column in slots.items() if field == "price"]
+        may_stand_in = self._wanted.takes_actions and len(prices) == 1 and not is_adjusted(prices[0])
+        quotes = bid_and_ask([name for name in self._numeric if name not in prices]) if may_stand_in else None
+        return Choice(self._time, self._clock, self._symbol, forms, slots, self._ask, quotes)
+
+    def _single_series(self, title: str) -> dict[Slot, str]:
+        """For a book, from a file that names no symbol."""
+        symbols, asked = self._wanted.names["symbol"], self._answers.symbol
+        symbol = None if self._symbol else symbol_in_title(asked or title, symbols)
+        if symbol is None and asked is not None and not self._symbol:
+            raise Unclear(f"the book has no symbol {quoted(asked)}", "symbol", symbols)
+        if column := symbol and self._main_column("price", set(), may_infer=True):
+            return {("price", symbol): column}
+        problem = Invalid if symbol or self._symbol else NotFollowed
+        raise problem(
+            f'expected the columns "symbol" and "price", a column of prices for any of {listed(symbols)}, or '
+            f"prices in a file that is named after one of them. The file has {listed(self._grid.columns)}"
+        )
 
     def _needs(self, form: Sequence[Field]) -> list[str]:
         return [
@@ -114,8 +133,12 @@ class _Chooser:
         if self._symbol or self._column or not any(field.name == "symbol" for field in form):
             return {}
         found: dict[Slot, str] = {}
+        has_bars = are_bars(self._free)
         for symbol in self._wanted.names["symbol"]:
-            spellings = (f"Adj Close {symbol}", f"Close {symbol}", f"price {symbol}", symbol)
+            spellings = [f"Adj Close {symbol}", f"{symbol} Adjusted", f"Close {symbol}", f"{symbol} Close"]
+            spellings.append(f"price {symbol}")
+            if not (has_bars and folded(symbol) in NOT_PRICES):  # a bar's `Low` is not Lowe's
+                spellings.append(symbol)
             if column := next(filter(None, (self._spelt(each) for each in spellings)), None):
                 found["price", symbol] = column
         return found

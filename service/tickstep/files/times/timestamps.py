@@ -139,6 +139,7 @@ def _from_numbers(grid: Grid, name: str, texts: pl.Series, dates: Dates | None) 
         doubt = f"{quoted(name)} has small numbers in no order, which may be no times"
         raise Unclear(doubt, "time_column", ["none"])
     grid.notes.append(f"{quoted(name)} holds epoch numbers.")
+    grid.epochs.add(name)
     if units := _mixed_units(numbers):
         grid.notes[-1] = f"{quoted(name)} holds epoch numbers in several units, each read by its size."
         grid.plain_epochs[name], times = times, np.full(len(numbers), NO_TIME)
