@@ -7,7 +7,7 @@ import pytest
 from tests.files.writing import CLOSES, ROWS, text
 from tickstep import replay
 from tickstep.estimators.registry import kinds
-from tickstep.files import feed
+from tickstep.files import posts
 from tickstep_client import Client, Unreachable
 
 TRACKER = {"kind": "var", "input": "price"}
@@ -16,7 +16,7 @@ TRACKER = {"kind": "var", "input": "price"}
 @pytest.fixture
 def small_posts(monkeypatch):
     """20 prices to a post."""
-    monkeypatch.setattr(feed, "_VALUES_PER_POST", 40)
+    monkeypatch.setattr(posts, "_VALUES_PER_POST", 40)
 
 
 def test_a_new_name_becomes_a_tracker(ask, write, name, document):
@@ -111,7 +111,7 @@ def test_a_refusal_partway_says_how_much_went_in(ask, write, name, small_posts, 
 
 
 def test_posts_shrink_to_the_services_limits(ask, write, name, monkeypatch):
-    monkeypatch.setattr(feed, "_VALUES_PER_POST", 10**7)
+    monkeypatch.setattr(posts, "_VALUES_PER_POST", 10**7)
     ask("create", name, '{"kind": "var"}')
     assert "step 500,001 " in ask("feed", name, write("loss" + "\n1" * 500_001)).out
 

@@ -18,7 +18,7 @@ BANDIT = {"kind": "bandit", "arms": ["carry", "1"]}
 BOOK = {"kind": "var", "positions": {"IBM": 1, "AIG": -2}, "horizon": 60}
 CORRELATION = kinds()["correlation"].examples[0].config
 EXAMPLES = [example for kind in kinds().values() for example in kind.examples]
-T = "2024-01-31T00:00:00.000000000"
+T = "2024-01-31/P1D"
 
 
 def table_for(config, content, **answers):

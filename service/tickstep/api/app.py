@@ -12,7 +12,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.routing import Match
 from starlette.types import ASGIApp
 
-from tickstep.api import dashboard, holdings, reports, roles, routes, uploads
+from tickstep.api import dashboard, file_feeds, holdings, reports, roles, routes, uploads
 from tickstep.api.context import Service
 from tickstep.api.gate import Gate
 from tickstep.api.openapi import build_openapi
@@ -49,6 +49,7 @@ def build_app(service: Service) -> ASGIApp:
     app.add_route("/docs", _docs_page, include_in_schema=False)
     app.include_router(routes.estimators)
     app.include_router(uploads.router)
+    app.include_router(file_feeds.router)
     app.include_router(holdings.router)
     app.include_router(reports.router)
     app.include_router(roles.router)

@@ -36,7 +36,9 @@ class FileOptions(Options):
 
 
 class PriceFile(BaseModel):
-    columns: dict[str, list[Any]] = Field(description="`price`, and `time`, `split` and `dividend` if the file has them. Oldest first.")
+    columns: dict[str, list[Any]] = Field(
+        description="`price`, and `time`, `split` and `dividend` if the file has them. Oldest first."
+    )
     are_dates: bool = Field(description="Whether every time is a date alone, shown as its midnight in UTC.")
     rows: int
     skipped: int = Field(description="Rows that gave no price.")

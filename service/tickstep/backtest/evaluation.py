@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from tickstep.backtest import baselines
 from tickstep.backtest.baselines import Forecasts
 from tickstep.estimators.registry import runner_for
-from tickstep.files.questions import PRICES, Wanted
 from tickstep.files.horizons import TICKS_HORIZON, spacing_of
-from tickstep.files.standing import Standing
-from tickstep.files.wanted import wanted_by
-from tickstep.problems import Invalid
+from tickstep.files.questions import PRICES, Wanted
 from tickstep.files.recognition import source_of
+from tickstep.files.standing import Standing
 from tickstep.files.table import Table
+from tickstep.files.wanted import wanted_by
 from tickstep.limits import Limits
 from tickstep.offline.replay import replay
+from tickstep.problems import Invalid
 from tickstep.runtime.times import format_time
 
 OURS = "Tickstep"
@@ -51,7 +51,9 @@ class Backtest:
     [0.5, -0.5]
     """
 
-    def __init__(self, config: dict[str, Any], table: Table, *, closes: bool = False, is_held_now: bool = False) -> None:
+    def __init__(
+        self, config: dict[str, Any], table: Table, *, closes: bool = False, is_held_now: bool = False
+    ) -> None:
         """`closes` and `is_held_now` are as in a feed."""
         if config.get("horizon") and table.times is None:
             raise Invalid("a horizon needs the time of each price, and the file has none")
@@ -60,9 +62,15 @@ class Backtest:
         self.table, sent = table, table.in_latest_shares(is_held_now)
         self.replay = replay(config, sent.body(slice(None)))
         runner = runner_for(self.replay.config, Limits())
-        self.is_open = bool(config.get("horizon")) and Standing(runner, runner.layout.from_json(self.replay.state)).is_open
+        self.is_open = (
+            bool(config.get("horizon"))
+            and Standing(runner, runner.layout.from_json(self.replay.state)).is_open
+        )
         if closes and self.is_open:
-            self.replay, self.is_open = replay(config, [*sent.body(slice(None), as_list=True), {"close": True}]), False
+            self.replay, self.is_open = (
+                replay(config, [*sent.body(slice(None), as_list=True), {"close": True}]),
+                False,
+            )
         self.level: float = self.replay.config["level"]
         self.is_fraction = self.replay.config["input"] == "price" and not self.replay.config.get("positions")
         self.rows = np.flatnonzero(~np.isnan(self.replay.trace["loss"]))  # those that gave a loss

@@ -66,7 +66,9 @@ def explaining_faults(*files: str, hint: str = "") -> Iterator[None]:
         choices[_MOST_CHOICES:] = ["…"] if len(choices) > _MOST_CHOICES else []
         remedy = f"Settle it with --{doubt.option.replace('_', '-')}, one of: {', '.join(choices)}"
         more = f"\n{hint}" if hint and doubt.option == "column" and _names_money(doubt.choices) else ""
-        raise CommandFailed(f"{doubt.extensions.get('file', title)}: {doubt.detail}. {remedy}{more}") from None
+        raise CommandFailed(
+            f"{doubt.extensions.get('file', title)}: {doubt.detail}. {remedy}{more}"
+        ) from None
     except Problem as problem:
         raise CommandFailed(f"{problem.extensions.get('file', title)}: {problem.detail}") from None
     except MemoryError:

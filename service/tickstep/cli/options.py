@@ -28,7 +28,9 @@ Files = Annotated[
 Horizon = Annotated[str | None, option("--horizon", "The time per loss, such as 5m or 1d.", metavar="TIME")]
 Timezone = Annotated[
     str | None,
-    option("--timezone", "Of times with no zone, and of a new tracker, such as America/New_York.", metavar="ZONE"),
+    option(
+        "--timezone", "Of times with no zone, and of a new tracker, such as America/New_York.", metavar="ZONE"
+    ),
 ]
 Close = Annotated[bool, option("--close", "The last period is over, so take its loss.")]
 HeldNow = Annotated[bool, option("--held-now", "The quantities are today's, and include the file's splits.")]

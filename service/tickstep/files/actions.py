@@ -88,21 +88,21 @@ def _series(table: Table, source: Source) -> Iterator[tuple[Rows, str, dict[str,
     free = [name for name in source.grid.columns if name not in source.slots.values()]
     spelt = {folded(name): name for name in free}
     price_columns = {name: column for (field, name), column in source.slots.items() if field == "price"}
-    is_alone = len(price_columns) == 1
-    shared = {
-        field: column
-        for field, keys in names.items()
-        for column in reversed(free)
-        if key(column) in keys and sum(key(other) == key(column) for other in free) == 1
-        if is_alone and "%" not in column
-    }
+    shared = {}
+    for field, keys in names.items() if len(price_columns) == 1 else ():
+        found = [column for column in free if key(column) in keys and "%" not in column]
+        if len(found) == 1:
+            shared[field] = found[0]
+        elif found and None in price_columns:
+            source.grid.notes.append(f"Left out {listed(found)}, which can each be the {field}: keep one.")
     for code, data in rows_by_symbol(table, "price"):
         symbol = table.labels["symbol"][code] if code >= 0 else None
         columns = dict(shared)
         if symbol in price_columns and symbol is not None:
             for field, keys in names.items():
                 spellings = {each for stem in keys for each in (stem + folded(symbol), folded(symbol) + stem)}
-                columns |= {field: spelt[each] for each in sorted(spellings & spelt.keys())}
+                if own := spellings & spelt.keys():
+                    columns[field] = spelt[min(own)]
         if columns:
             is_own = source.is_own if source.symbols is None else source.is_own & (source.symbols == code)
             yield data, price_columns.get(symbol) or price_columns[None], columns, is_own
@@ -123,7 +123,9 @@ def _numbers(grid: Grid, column: str, field: str, is_own: Mask, decimal: Decimal
         values[is_ratio.to_numpy()] = [ratios[text] for text in as_text(cells.filter(is_ratio))]
     for row in np.flatnonzero((is_bad | (values < 0)) & is_own)[:1]:
         expected = "new shares per old one, such as 2 or 2:1," if field == "split" else "cash per share"
-        raise grid.refusal(row, f"expected {expected} in {quoted(column)}, got {quoted(grid.text(column, row))}")
+        raise grid.refusal(
+            row, f"expected {expected} in {quoted(column)}, got {quoted(grid.text(column, row))}"
+        )
     return np.where((values == 0) | ((values == 1) & (field == "split")), np.nan, values)
 
 

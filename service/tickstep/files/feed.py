@@ -1,26 +1,19 @@
 """Posting a table's data to one estimator, so that each datum counts once."""
 
 import contextlib
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tickstep.estimators.registry import runner_for
 from tickstep.files.horizons import in_words, spacing_of
 from tickstep.files.posts import Posts, Service
-from tickstep.files.questions import Answers, Wanted
+from tickstep.files.questions import Answers
 from tickstep.files.recognition import (
-    Changed,
-    Misread,
-    Overlapping,
     Part,
-    Plan,
-    is_edited,
     is_known,
-    plan_feed,
     source_of,
     zones_of,
 )
@@ -30,11 +23,9 @@ from tickstep.files.table import Reader, Table
 from tickstep.files.wanted import wanted_by
 from tickstep.limits import Limits
 from tickstep.problems import BadDatum, Invalid, Problem, quoted
-from tickstep.runtime.runner import Runner
 from tickstep_client import Refused, TickstepError
 
 NEW_TRACKER = {"kind": "var", "input": "price"}
-
 
 
 class Fed(NamedTuple):
@@ -83,7 +74,7 @@ class Feed:
     """The way into one estimator. A name that is free becomes a 99% VaR tracker of prices.
 
     Read files with `read`, or with `read_table(content, feed.wanted)`, and give the table to `send`.
-    `settings` are a new tracker's `symbol`, `horizon` and `timezone`. One that exists must have the first two.
+    `settings` are a new tracker's `symbol`, `horizon` and `timezone`. An old one must have the first two.
     """
 
     def __init__(self, client: Service, name: str, settings: Mapping[str, Any] | None = None) -> None:
@@ -171,7 +162,9 @@ class Feed:
         now = _document(self._client, self.name)  # another feed may have run while the file was read
         state = self._state(now)
         standing = Standing(self._runner, state) if self.wanted.takes_actions else None
-        table, plan = plan_by_symbol(table, now["sources"] if now else {}, standing, is_different=is_different)
+        table, plan = plan_by_symbol(
+            table, now["sources"] if now else {}, standing, is_different=is_different
+        )
         if is_held_now and standing and "positions" in self.config:
             table = standing.in_held_shares(table)
         rest = len(table) - plan.seen
@@ -200,7 +193,9 @@ class Feed:
         self.is_new = False
         seen = plan.seen + posts.repeated
         counted = len(table) - seen - posts.late
-        fed = Fed(is_new, counted, seen, posts.late, plan.unchecked, plan.backdated, plan.tied, plan.is_reread)
+        fed = Fed(
+            is_new, counted, seen, posts.late, plan.unchecked, plan.backdated, plan.tied, plan.is_reread
+        )
         is_taken = np.arange(len(table)) >= seen
         taken = table.only(np.flatnonzero(is_taken & ~standing.are_late(table))) if standing else table
         splits = splits_of(taken, self.config)
@@ -209,7 +204,9 @@ class Feed:
     def backfill(self, table: Table, *, on_progress: Callable[[int], None] = lambda _: None) -> Fed:
         """Fills in a book's past moves. A symbol's prices go in one post, since a move takes two of them."""
         if "positions" not in self.config:
-            raise Invalid(f"only a book takes a backfill, and {self.name} is not one. Create it with positions.")
+            raise Invalid(
+                f"only a book takes a backfill, and {self.name} is not one. Create it with positions."
+            )
         if table.times is None:
             raise Invalid("a backfill needs the time of each price, and the file has none")
         groups = [rows for _, rows in rows_by_symbol(table)]

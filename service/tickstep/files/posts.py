@@ -1,37 +1,19 @@
 """A table on its way to the service, in posts of a size that it takes."""
 
-import contextlib
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tickstep.estimators.registry import runner_for
-from tickstep.files.horizons import in_words, spacing_of
-from tickstep.files.questions import Answers, Wanted
 from tickstep.files.recognition import (
-    Changed,
-    Misread,
-    Overlapping,
     Part,
-    Plan,
-    is_edited,
-    is_known,
-    plan_feed,
-    source_of,
-    zones_of,
 )
-from tickstep.files.series import rows_by_symbol
-from tickstep.files.standing import Standing
 from tickstep.files.table import Table
-from tickstep.files.wanted import wanted_by
-from tickstep.limits import Limits
-from tickstep.problems import BadDatum, Invalid, Problem, quoted
+from tickstep.problems import BadDatum
 from tickstep.runtime.runner import Runner
-from tickstep_client import Refused, TickstepError
+from tickstep_client import Refused
 
 # About 3 MB and a fraction of a second of the service's time.
 _VALUES_PER_POST = 200_000
@@ -105,7 +87,9 @@ class Posts:
         while self.reached < part.end:
             rows = self._next(self.reached, part.end)
             try:
-                receipt = post(self._name, self._body(rows), source=part.source, offset=rows.start - part.start)
+                receipt = post(
+                    self._name, self._body(rows), source=part.source, offset=rows.start - part.start
+                )
             except Refused as refusal:
                 is_too_large = refusal.status == 413 or refusal.problem.get("limit") in _SIZE_LIMITS
                 was_single = self.size >= len(self._table) - self._first
@@ -128,10 +112,8 @@ class Posts:
 
     def _body(self, rows: slice) -> Any:
         body = self._table.body(rows)
-        if isinstance(body, dict) and isinstance(times := body["columns"].get("time"), np.ndarray):
-            numbers = times.view(np.int64)
+        if isinstance(body, dict) and "time" in body["columns"] and body["columns"]["time"].dtype.kind == "M":
+            numbers = body["columns"]["time"].view(np.int64)
             if numbers.min() >= _FIRST_IN_NANOSECONDS:  # quicker than text at both ends
                 body["columns"]["time"] = numbers
         return body
-
-

@@ -23,7 +23,7 @@ def preview(
     held: Sequence[str] | None,
     documents: Iterable[Mapping[str, Any]],
 ) -> dict[str, Any]:
-    """`files` have the `symbols` that each names. `documents` are of the estimators that may have had them."""
+    """`files` have the `symbols` that each names. `documents` are of estimators that may have had them."""
     found = list(dict.fromkeys(symbol for file in files for symbol in file["symbols"]))
     followed = held or (found if len(found) > 1 else ())
     tables: dict[tuple[str, ...], Table] = {}

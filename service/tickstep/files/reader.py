@@ -59,7 +59,9 @@ def read_table(
         table, is_at_face_value = _read(grid, wanted, answers, title, judges_quotes=True)
         if not is_at_face_value:
             with contextlib.suppress(Invalid):  # then it was never fed that way
-                face, _ = _read(untouched, wanted, replace(answers, timezone=None), title, judges_quotes=False)
+                face, _ = _read(
+                    untouched, wanted, replace(answers, timezone=None), title, judges_quotes=False
+                )
                 table = replace(table, face_value=face.face_value or face)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise Invalid(f"the file could not be read: {quoted(str(error))}") from None

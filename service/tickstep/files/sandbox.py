@@ -25,7 +25,13 @@ _BYTES_PER_UNPACKED_BYTE = 8
 
 def read_prices(content: bytes, answers: Answers, ceilings: Ceilings) -> bytes:
     """The reply to an upload, as JSON. It blocks."""
-    return read_apart("tickstep.files.upload_readers:prices", content, dataclasses.asdict(answers), ceilings, "tickstep feed")
+    return read_apart(
+        "tickstep.files.upload_readers:prices",
+        content,
+        dataclasses.asdict(answers),
+        ceilings,
+        "tickstep feed",
+    )
 
 
 def read_apart(

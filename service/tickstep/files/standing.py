@@ -9,7 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tickstep.files.recognition import Changed, Misread, Overlapping, Part, Plan, is_edited, plan_feed, source_of
+from tickstep.files.recognition import (
+    Changed,
+    Misread,
+    Overlapping,
+    Part,
+    Plan,
+    is_edited,
+    plan_feed,
+    source_of,
+)
 from tickstep.files.series import DAY, rows_by_symbol
 from tickstep.files.table import Table
 from tickstep.runtime.runner import Runner
@@ -110,5 +119,3 @@ def _is_whole(table: Table, sources: Mapping[str, int]) -> bool:
     except (Changed, Misread, Overlapping):
         return False
     return plan.seen == len(table) and not plan.unchecked
-
-

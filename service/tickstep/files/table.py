@@ -98,7 +98,7 @@ class Table:
         if is_full:
             nested = _nested(columns, self.forms[self.form_of_row[rows][0]], np.column_stack)
             if all(len(column) for column in nested.values()):
-                return {"columns": {name: _listed(column) for name, column in nested.items()}}
+                return {"columns": nested}
         cells = [
             (column.astype(str) if slot[0] == "time" else column).tolist() for slot, column in columns.items()
         ]
@@ -119,10 +119,6 @@ class Table:
 
 Reader = Callable[[Wanted, Answers], Table]
 """Reads the same files each time."""
-
-
-def _listed(column: Any) -> Any:
-    return column.tolist() if isinstance(column, np.ndarray) and column.dtype == object else column
 
 
 def _is_given(cell: object) -> bool:

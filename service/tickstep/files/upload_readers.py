@@ -45,4 +45,6 @@ def symbols(body: bytes, options: Mapping[str, Any], ceilings: Ceilings) -> dict
 
 
 def _files(body: bytes, options: Mapping[str, Any]) -> list[File]:
-    return [File(part.title, part.content) for part in parts_of(body, options["type"]) if part.field == "file"]
+    return [
+        File(part.title, part.content) for part in parts_of(body, options["type"]) if part.field == "file"
+    ]

@@ -9,7 +9,7 @@ from tickstep.cli.failure import CommandFailed
 from tickstep.cli.file_input import read_file, title_of_all
 from tickstep.cli.holdings_input import read_positions
 from tickstep.cli.options import option
-from tickstep.cli.terminal import print_table, say
+from tickstep.cli.terminal import print_table, say, say_alerts
 from tickstep.files.questions import Answers
 from tickstep.problems import BadDatum, Problem, safe
 
@@ -53,7 +53,11 @@ def backtest(
     if currency is not None and positions is None:
         raise CommandFailed("--currency is for a book, so it needs --positions")
     given = [Path(file) for file in (*files, positions) if file]
-    if report is not None and report.exists() and any(file.exists() and report.samefile(file) for file in given):
+    if (
+        report is not None
+        and report.exists()
+        and any(file.exists() and report.samefile(file) for file in given)
+    ):
         raise CommandFailed("--report would overwrite the file itself")
     from tickstep.backtest import presentation
     from tickstep.backtest.evaluation import Backtest, wanted_for, with_horizon
@@ -64,7 +68,10 @@ def backtest(
     config: dict[str, Any] = {"kind": "var", "level": level, "input": input_}
     config |= {} if position is None else {"positions": {"held": position}}
     settings = {"horizon": options.seconds_or_text(horizon), "timezone": timezone}
-    answers, title = Answers(column, time_column, symbol, sheet, dates, decimal, encoding, timezone), title_of_all(files)
+    answers, title = (
+        Answers(column, time_column, symbol, sheet, dates, decimal, encoding, timezone),
+        title_of_all(files),
+    )
     try:
         config |= {} if positions is None else book_config(read_positions(positions), currency)
         config |= {field: value for field, value in settings.items() if value is not None}
@@ -90,6 +97,7 @@ def backtest(
         if result.has_estimate:
             print_table(*presentation.comparison(result), numbers=range(1, 4))
             print(f"\n{presentation.scoring_note(result)}")
+        say_alerts(result.document())
     if report is not None:
         try:
             presentation.save_page(result, report, title)

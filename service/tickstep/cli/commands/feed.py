@@ -9,7 +9,7 @@ from tickstep.cli.failure import CommandFailed
 from tickstep.cli.file_input import explaining_faults, reader_of, say_notes, title_of_all
 from tickstep.cli.options import option
 from tickstep.cli.remote import Name, Url, connected
-from tickstep.cli.terminal import say, summary
+from tickstep.cli.terminal import say, say_alerts, summary
 from tickstep.files.questions import Answers
 from tickstep.problems import Problem
 
@@ -37,7 +37,7 @@ def feed(
     decimal: options.DecimalMark = None,
     encoding: options.Encoding = None,
 ) -> None:
-    """Post files, merged by time. A new NAME becomes a 99% VaR tracker of prices. Nothing is counted twice."""
+    """Post the data of files. A new NAME becomes a 99% VaR tracker of prices. Nothing is counted twice."""
     answers = Answers(column, time_column, symbol, sheet, dates, decimal, encoding, timezone)
     settings = {"symbol": follow, "horizon": options.seconds_or_text(horizon), "timezone": timezone}
     with connected(url) as client:
@@ -65,7 +65,8 @@ def feed(
         if fed.late and not fed.counted:
             raise CommandFailed(report)
         say(report)
-        print(summary(client.get(name)))
+        print(summary(document := client.get(name)))
+        say_alerts(document)
 
 
 @contextlib.contextmanager

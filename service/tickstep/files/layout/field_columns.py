@@ -88,7 +88,7 @@ class _Chooser:
             return {("price", symbol): column}
         problem = Invalid if symbol or self._symbol else NotFollowed
         raise problem(
-            f'expected the columns "symbol" and "price", a column of prices for any of {listed(symbols)}, or '
+            f'expected the columns "price" and "symbol", a column of prices for any of {listed(symbols)}, or '
             f"prices in a file that is named after one of them. The file has {listed(self._grid.columns)}"
         )
 

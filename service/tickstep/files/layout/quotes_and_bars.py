@@ -22,8 +22,10 @@ def bid_and_ask(names: list[str]) -> tuple[str, str] | None:
     return (bids[0], asks[0]) if len(bids) == len(asks) == 1 else None
 
 
-def midpoints(bids: NDArray[np.float64], asks: NDArray[np.float64], *, is_strict: bool) -> NDArray[np.float64]:
-    """A side of 0 has no quote, unless prices go below zero. If `is_strict`, nor has -1, or a crossed pair."""
+def midpoints(
+    bids: NDArray[np.float64], asks: NDArray[np.float64], *, is_strict: bool
+) -> NDArray[np.float64]:
+    """A side of 0 has no quote, unless prices go below zero. If `is_strict`, nor has -1 or a crossed pair."""
     mids = bids / 2 + asks / 2
     if not (bids < 0).any():
         mids[(bids == 0) | (asks == 0)] = np.nan

@@ -8,7 +8,8 @@ from tickstep.files.vocabulary import ADJUSTED, CLOSES, KNOWN, folded, key, word
 _ENDINGS = re.compile(r"(?i)(?:\.(?:csv|tsv|txt|dat|json|jsonl|ndjson|parquet|xlsx|gz|zip))+$")
 _COPY = re.compile(r" ?\(\d+\)$")  # as a browser names a second download
 _QUALIFIED = re.compile(
-    r"(?i)(?:adj(?:usted)?[ ._]?)?(?:close|price)[ ._]+\(?(?P<after>.+?)\)?|(?P<before>.+)[ ._](?:close|adjusted)"
+    r"(?i)(?:adj(?:usted)?[ ._]?)?(?:close|price)[ ._]+\(?(?P<after>.+?)\)?"
+    r"|(?P<before>.+)[ ._](?:close|adjusted)"
 )
 # What a file's name may say beside its symbol. Any other word could make it another symbol, as in BRK-B.
 _FILLER = re.compile(

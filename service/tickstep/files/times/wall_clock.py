@@ -78,7 +78,7 @@ def _has_zone(grid: Grid, columns: list[str], rows: NDArray[np.intp]) -> Mask:
 
 
 def _instants(walls: Times, zone: str) -> tuple[Times, Times]:
-    """By the offsets before and after a change of the clocks. They differ only in the hour that it affects."""
+    """By the offsets before and after a change of the clocks. They differ only in the hour it affects."""
     changes, offsets = zone_table(zone).T
     before, after = changes[1:] + offsets[:-1], changes[1:] + offsets[1:]
     first = walls - offsets[np.searchsorted(np.maximum(before, after), walls, "right")]
