@@ -14,7 +14,12 @@ from tickstep.files.layout.symbol_names import symbol_in_title, symbols_in_headi
 BOOK = {"kind": "var", "positions": {"A": 100, "B": -40}, "horizon": "1d"}
 OTHER = list(zip(DAYS, CLOSES[::-1], strict=True))
 LOSSES = -np.diff(100 * np.array(CLOSES) - 40 * np.array(CLOSES[::-1]))
-HOURS = [(f"2024-01-{2 + at // 6:02} {10 + at % 6}:00", price) for at, price in enumerate(CLOSES)]
+
+
+def hours(count):
+    return "time,close" + "".join(
+        f"\n2024-01-{2 + at // 6:02} {10 + at % 6}:00,{CLOSES[at]}" for at in range(count)
+    )
 
 
 @pytest.fixture
@@ -50,7 +55,7 @@ def test_a_follower_takes_its_last_close_and_goes_on_with_ticks(ask, write, name
 
 
 def test_the_last_period_stays_open_until_it_is_closed_once(ask, write, name, history, document):
-    path, flags = write(text(rows=HOURS)), ("--horizon", "1h", "--timezone", "Asia/Tokyo")
+    path, flags = write(hours(60)), ("--horizon", "1h", "--timezone", "Asia/Tokyo")
     assert "still open" in ask("feed", name, path, *flags).err
     assert (len(history(name)["loss"]), history(name)["as_of"][0][:16]) == (58, "2024-01-02T02:00")
     for _ in range(2):
@@ -61,10 +66,10 @@ def test_the_last_period_stays_open_until_it_is_closed_once(ask, write, name, hi
 
 
 def test_a_file_keeps_the_zone_that_it_was_first_read_in(ask, write, name, history):
-    ask("feed", name, write(text(rows=HOURS[:3])), "--timezone", "Asia/Tokyo")
-    assert "Fed 2 data; 3 had" in ask("feed", name, write(text(rows=HOURS[:5]))).err
+    ask("feed", name, write(hours(3)), "--timezone", "Asia/Tokyo")
+    assert "Fed 2 data; 3 had" in ask("feed", name, write(hours(5))).err
     assert history(name)["as_of"][-1].startswith("2024-01-02T05:00")
-    assert "as Asia/Tokyo, not UTC" in ask("feed", name, write(text(rows=HOURS[:6])), "--timezone", "UTC").err
+    assert "as Asia/Tokyo, not UTC" in ask("feed", name, write(hours(6)), "--timezone", "UTC").err
 
 
 def test_merged_files_count_once_in_any_order_and_as_one_file(ask, write, book, history, document):
@@ -124,10 +129,8 @@ def test_a_split_multiplies_a_quantity_unless_that_was_split_already(
     def raw(count):
         shares = [6 if at < 20 else 3 if at < 55 else 1 for at in range(count)]
         splits = {20: 2, 55: 3}
-        rows = [
-            (day, f"{price * shares[at]},{splits.get(at, 1)}") for at, (day, price) in enumerate(ROWS[:count])
-        ]
-        return write(text("date,close,split", rows=rows), "A.csv"), files(write, count, count)[0]
+        rows = [f"{DAYS[at]},{CLOSES[at] * shares[at]},{splits.get(at, 1)}" for at in range(count)]
+        return write("\n".join(["date,close,split", *rows]), "A.csv"), files(write, count, count)[0]
 
     assert ("A by 2" in ask("feed", book, *raw(50), *flags).err) == (not flags)
     assert "A by 3" in ask("feed", book, *raw(60), *flags).err

@@ -174,7 +174,7 @@ def test_each_symbol_has_its_own_splits():
 
 def test_a_dividend_in_every_row_is_a_rate_and_a_bad_split_names_its_line():
     assert read(text("date,close,dividend", "{d},{p},3.5")).actions == {}
-    with pytest.raises(Invalid, match='line 42: expected new shares per old one.*"yes"'):
+    with pytest.raises(Invalid, match=r'line 42: expected new shares per old one.*"yes"'):
         read(with_actions("date,close,split,dividend,x", RAW, "yes"))
 
 

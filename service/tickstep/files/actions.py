@@ -74,7 +74,7 @@ def with_actions(table: Table, source: Source, decimal: Decimal | None) -> Table
             said.setdefault(reason, {})[columns["dividend"]] = None
         actions["split"][data] = splits
     actions = {field: values for field, values in actions.items() if not np.isnan(values).all()}
-    counts = {field: np.count_nonzero(~np.isnan(values)) for field, values in actions.items()}
+    counts = {field: int(np.sum(~np.isnan(values))) for field, values in actions.items()}
     if counts:
         taken = " and ".join(f"{count:,} {field}{'s' * (count != 1)}" for field, count in counts.items())
         grid.notes.append(f"Took {taken}.")
