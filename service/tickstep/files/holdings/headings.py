@@ -64,7 +64,8 @@ _NAMES = {
     Means.QUANTITY: "quantity qty quantities shares units contracts sharesheld sharespar sharesparvalue "
     "stück stücke stueck stk stückzahl stücknom stücknominal stücknominale anzahl menge bestand aantal antal "
     "antall quantité qté cantidad títulos quantità quantidade qtd qtde ilość liczba määrä adet количество "
-    "数量 持仓数量 股票余额 证券数量 股數 保有数量 保有株数 株数 수량 보유수량 sshprnamt",
+    "数量 持仓数量 股票余额 证券数量 股數 保有数量 保有株数 株数 수량 보유수량 "
+    "sshprnamt",
     Means.POSITION: "position pos positions netposition netpos currentposition holding holdings held "
     "nominal nominale nominalvalue parvalue",
     Means.AMOUNT: "amount balance size positionsize volume lots number count net",

@@ -102,11 +102,8 @@ class LotReader:
             marks.is_only_total(cell) if symbol else marks.is_total(cell, has_price=False) for cell in labels
         ):
             return "a total"
-        if (
-            not prices
-            and rough_numbers(row.cell(columns.value)) == rough_numbers(row.cell(columns.quantity)) != []
-        ):
-            prices = [1.0]
+        values, quantities = (set(rough_numbers(row.cell(at))) for at in (columns.value, columns.quantity))
+        prices = prices or ([1.0] if values and values == quantities else [])
         own_symbol = self._text(row, columns.symbol)
         if marks.is_cash(own_symbol, name, self._kinds(row), row.cell(columns.currency), prices):
             return "cash or a money-market fund"
