@@ -1,4 +1,4 @@
-"""200 faults under load. It fails unless every acknowledged datum was counted exactly once."""
+"""Faults under a whole market's load. It fails unless all that was acknowledged was counted exactly once."""
 
 import random
 import time
@@ -6,24 +6,23 @@ from collections import Counter
 
 from benchmarks.printing import print_table
 from benchmarks.scratch import scratch_folder
-from tests.service.faults import EMBEDDED_FAULTS, OUTSIDE_FAULTS, run_faults
+from tests.service.faults import FAULTS, run_faults
 
-FAULTS_PER_RUN = 100
+TIMES_EACH = 6
 
 
-def main():
-    rows = []
-    for seed, (store, kinds) in enumerate({"embedded": EMBEDDED_FAULTS, "outside": OUTSIDE_FAULTS}.items()):
-        faults = random.Random(seed).choices(kinds, k=FAULTS_PER_RUN)
+def main(times_each=TIMES_EACH):
+    kinds, rows = list(dict.fromkeys(fault for own in FAULTS.values() for fault in own)), []
+    for seed, (store, own) in enumerate(FAULTS.items()):
+        faults = random.Random(seed).sample(own * times_each, len(own) * times_each)
         began = time.monotonic()
         with scratch_folder() as folder:
-            checked = run_faults(folder, faults, seed, is_embedded=store == "embedded")
-        counts = Counter(faults)
-        seconds = round(time.monotonic() - began)
-        rows.append([store, *(counts[fault] for fault in OUTSIDE_FAULTS), f"{checked:,}", seconds])
+            checked = run_faults(folder, store, faults, seed, is_whole_market=True)
+        counts, seconds = Counter(faults), round(time.monotonic() - began)
+        rows.append([store, *(counts[fault] for fault in kinds), *(f"{each:,}" for each in checked), seconds])
     print_table(
         "Faults after which every state equalled an undisturbed run's",
-        ["Redis", *OUTSIDE_FAULTS, "data acknowledged", "seconds"],
+        ["Redis", *kinds, "other data", "ticks of the market", "changes", "seconds"],
         rows,
     )
 

@@ -21,5 +21,6 @@ KIND = tickstep.define_kind(
     parameters={"level": Field(0.95, gt=0, lt=1, description="0.5 gives the mean.")},
     schedule={"gain": 20, "offset": 20},
     companions={"breach_rate": lambda theta, y, p: y.loss > theta},
+    changeable=["level"],
     example={"loss": 0.012},
 )

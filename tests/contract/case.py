@@ -15,6 +15,14 @@ class Scaling:
 
 
 @dataclass
+class Change:
+    """A patch that the config takes, after the first third or so of its data."""
+
+    patch: dict
+    apply: Callable = lambda datum: datum  # makes a later datum fit the new config
+
+
+@dataclass
 class Case:
     name: str
     config: dict
@@ -22,3 +30,5 @@ class Case:
     bad: list  # (datum, text that the error must hold), for faults that are particular to the kind
     scalings: list = field(default_factory=list)
     question: dict | None = None  # one that has a deterministic answer, if the kind decides
+    changes: list = field(default_factory=list)  # the suite adds one of `history`
+    refused_changes: list = field(default_factory=list)  # (patch, text that the error must hold)

@@ -89,6 +89,8 @@ def changes():
         "by-period": {"level": 0.9},
         "young": {"rename": {"XOM": "AIG"}},
         "losses": {"history": 50},
+        "pools": {"rename": {"A": "Z"}, "rebates": {"C": None, "D": 0.03}},
+        "arms": {"rename": {"carry": "yield"}},
     }
     return [
         *(_request("PATCH", f"estimators/{name}", patch, "patch") for name, patch in patches.items()),

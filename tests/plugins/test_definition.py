@@ -165,6 +165,7 @@ def test_a_function_that_does_not_compile_is_explained(h, message):
         ({"parameters": {"level": Field(2, lt=1)}}, "level: expected less than 1"),
         ({"parameters": {"level": Field()}}, "level: missing"),
         ({"schedule": {"gain": 0}}, "gain: expected greater than 0"),
+        ({"changeable": ["start"]}, 'changeable: expected one of "schedule", got "start"'),
         ({"normals": -1}, "expected a count"),
         ({"example": {"y": 1}}, "y: unknown field"),
     ],

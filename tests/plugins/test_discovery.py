@@ -1,6 +1,7 @@
 """The example kind, built and installed as a package of its own, beside broken ones, in a real service."""
 
 import json
+import os
 import subprocess
 import sys
 import zipfile
@@ -13,6 +14,7 @@ from websockets.sync.client import connect
 
 from tests.contract.test_contract import Remote
 from tests.processes import RedisServer, Server, environment
+from tests.service.calling import Api, problem
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "expectile"
 CONFIG = {"kind": "expectile", "level": 0.9}
@@ -36,6 +38,10 @@ BROKEN = [
     ("typo", "typo", _DEFINED.format(name="typo", h="y.z"), "h reads 'z'"),
     ("dice", "dice", _DEFINED.format(name="dice", h="numpy.random.random()"), "gave two states"),
 ]
+
+
+def on_the_path(site):
+    return {"PYTHONPATH": os.pathsep.join([str(site), *filter(None, [os.environ.get("PYTHONPATH")])])}
 
 
 def install(site, package, name, code):
@@ -67,9 +73,7 @@ def store(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def plugged(tmp_path_factory, site, store):
-    with Server(
-        tmp_path_factory.mktemp("plugged"), "--redis", store.url, env={"PYTHONPATH": str(site)}
-    ) as running:
+    with Server(tmp_path_factory.mktemp("plugged"), "--redis", store.url, env=on_the_path(site)) as running:
         running.log_when_ready = running.log_lines()
         yield running
 
@@ -100,6 +104,21 @@ def test_it_has_history_and_snapshots_and_refuses_bad_data(plugged, name):
     assert clone.bits() == original.bits()
 
 
+def test_a_patch_changes_history_and_what_the_kind_offers_and_nothing_else(plugged, name):
+    api = Api([plugged], name).create(CONFIG)
+    theta = api.take([{"loss": 2.1}] * 3)["estimate"]["expectile"]
+    assert "schedule: it cannot change" in problem(api.patch({"level": 0.6, "schedule": {"gain": 1}}), 422)
+    assert "level" in problem(api.patch({"level": 1}), 422)
+    changed = api.patch({"level": 0.6, "history": 2}).json()
+    assert (changed["step"], changed["estimate"]["expectile"]) == (4, theta)
+    clone = api.named("-clone")
+    plugged.http.put(f"{clone.path}/snapshot", json=api.get("/snapshot", history=True)).raise_for_status()
+    for each in (api, clone):
+        fourth_step = 20 / 24 * 0.6 * (5 - theta)
+        assert each.take({"loss": 5})["estimate"]["expectile"] == pytest.approx(theta + fourth_step)
+        assert each.get("/history")["columns"]["step"] == [3, 5]
+
+
 def test_it_has_subscriptions(plugged, name):
     remote = Remote(plugged, name, CONFIG)
     with connect(plugged.socket_url, proxy=None) as socket:
@@ -122,7 +141,7 @@ def test_replay_finds_it_and_gives_the_bits_of_the_service(plugged, site, name):
     losses = LOSSES[:500].tolist()
     script = f"import json, tickstep; print(json.dumps(tickstep.replay({CONFIG}, {losses}).state))"
     done = subprocess.run(
-        [sys.executable, "-c", script], env=environment(PYTHONPATH=str(site)), capture_output=True, check=True
+        [sys.executable, "-c", script], env=environment(**on_the_path(site)), capture_output=True, check=True
     )
     remote = Remote(plugged, name, CONFIG)
     remote.take({"columns": {"loss": losses}})
@@ -149,6 +168,7 @@ def test_a_process_without_the_plug_in_refuses_its_state_and_leaves_it(plugged, 
         for reply in (
             bare.http.post(f"{remote.path}/data", json={"loss": 2.0}),
             bare.http.put(remote.path, json={"kind": "var"}),
+            bare.http.patch(remote.path, json={"history": 5}),
             bare.http.get(f"{remote.path}/snapshot"),
             bare.http.get(f"{remote.path}/history"),
         ):

@@ -63,6 +63,10 @@ class Api:
     def ticks(self, body, key=None, **query):
         return self._post("/v1/ticks", body, key, query)
 
+    def patch(self, patch, key=None):
+        headers = {"Idempotency-Key": key} if key else {}
+        return self.http.patch(self.path, content=json.dumps(patch), headers=headers)
+
     def _post(self, path, body, key, query):
         content = body if isinstance(body, str | bytes) else json.dumps(body)
         return self.http.post(

@@ -1,11 +1,13 @@
 """A real Redis Cluster of three primaries, each with a replica, run by the embedded server's program."""
 
 import contextlib
+import re
 
 import redis
 from redis.crc import key_slot
 
 from tests.processes import RedisServer, free_port, wait_for
+from tickstep.store import keys
 
 SLOTS = 16384
 _SETTINGS = "--cluster-enabled yes --cluster-node-timeout 3000 --repl-diskless-sync-delay 0"
@@ -67,6 +69,22 @@ class Cluster:
         marker = b"master_port:%d\r" % primary.port
         return next(node for node in self.nodes if marker in node.command("INFO", "replication"))
 
+    def busy_shelves(self):
+        """The hash tags of the shelves that have taken ticks under a key."""
+        pattern = keys.tick_keys("*")[0]
+        found = {key for node in self.nodes for key in node.command("KEYS", pattern)}
+        return sorted(re.search("{(.*?)}", key.decode())[1] for key in found)
+
+    def fail_over(self, name):
+        """Kill the primary of that hash tag, and bring it back as a replica once its own has taken over."""
+        old = self.primary_of(name)
+        heir = self.replica_of(old)
+        old.kill()
+        wait_for(lambda: heir.command("ROLE")[0] == b"master")
+        old.start()
+        self.wait_until_whole()
+        assert self.primary_of(name) is heir
+
     def migrate(self, name, between_stages=lambda: None):
         """Move the slot of that hash tag to another primary, one key at a time."""
         slot, source = key_slot(name.encode()), self.primary_of(name)
@@ -76,8 +94,8 @@ class Cluster:
         target.command("CLUSTER", "SETSLOT", slot, "IMPORTING", source_id)
         source.command("CLUSTER", "SETSLOT", slot, "MIGRATING", target_id)
         between_stages()
-        while keys := source.command("CLUSTER", "GETKEYSINSLOT", slot, 1):
-            source.command("MIGRATE", "127.0.0.1", target.port, keys[0], 0, 10_000)
+        while left := source.command("CLUSTER", "GETKEYSINSLOT", slot, 1):
+            source.command("MIGRATE", "127.0.0.1", target.port, left[0], 0, 10_000)
         between_stages()
         for node in dict.fromkeys([target, source, *primaries]):
             node.command("CLUSTER", "SETSLOT", slot, "NODE", target_id)

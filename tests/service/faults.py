@@ -10,17 +10,32 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import tickstep
 from tests.processes import RedisServer, Server, wait_for
 from tests.service.calling import VAR, Api, losses
+from tests.service.cluster import Cluster
+from tests.service.market import Market
+from tests.service.market_load import MarketLoad
+from tests.service.undisturbed import Undisturbed
 from tickstep_client import Client
+
+ONLY_SHELF = "shelf 0"  # the tag of the shelf of a Redis that is no cluster
+# Between two changes. Each costs the check a few states, where a tick costs it next to nothing.
+_CHANGE_SECONDS = 0.1
+
+
+class Checked(NamedTuple):
+    data: int
+    ticks: int  # of the market
+    changes: int
 
 
 class Load:
-    """Clients that retry, one of each way to post, and a subscriber. `check` ends them."""
+    """Clients that retry: one of each way to post, a market, changes, and a subscriber. `check` ends them."""
 
-    def __init__(self, servers, name):
+    def __init__(self, servers, name, *, is_whole_market=False):
         self._api = Api(servers, name)
         self._clients = [Client(server.url, retry_seconds=300) for server in servers]
         self._is_over = threading.Event()
@@ -30,8 +45,12 @@ class Load:
         self._names = {role: f"{name}-{role}" for role in self._configs}
         for role, config in self._configs.items():
             self._clients[0].create(self._names[role], config)
-        self._pool = ThreadPoolExecutor(8)
+        sizes = {} if is_whole_market else {"symbols": 24, "books": (3, 12), "ticks_per_second": 2}
+        market = Market(**sizes, prefix=f"{name}-")
+        self._market = MarketLoad(servers, market, 2000 if is_whole_market else 100)
+        self._pool = ThreadPoolExecutor(10)
         jobs = [self._post_with_keys] * 3 + [self._post_with_offsets, self._stream_data, self._stream_ticks]
+        jobs += [self._feed_market, self._change]
         clients = itertools.cycle(self._clients)
         self._jobs = [self._pool.submit(job, next(clients), number) for number, job in enumerate(jobs)]
         self._pool.submit(self._subscribe, next(clients))
@@ -43,41 +62,70 @@ class Load:
         self._is_over.set()
         for client in self._clients:
             client.close()
+        self._market.close()
         self._pool.shutdown()
 
-    def wait_for_progress(self):
+    def wait_for_progress(self, *, of_changes=True):
         """Until every client has had two more answers, so one that it asked for after now."""
-        before = self._progress.copy()
+        before, numbers = self._progress.copy(), range(len(self._jobs) - (not of_changes))
 
         def have_all_moved():
             for job in self._jobs:
                 assert not job.done(), job.result()
-            return all(self._progress[number] > before[number] + 1 for number in range(len(self._jobs)))
+            return all(self._progress[number] > before[number] + 1 for number in numbers)
 
         wait_for(have_all_moved, 300)
 
     def check(self):
-        """Each estimator must equal an undisturbed run of what was acknowledged. Returns its amount."""
+        """Each estimator must equal an undisturbed run of what was acknowledged. Returns the amounts."""
         self._is_over.set()
-        *keyed, by_offset, streamed, ticked = (job.result() for job in self._jobs)
-        by_step = sorted(itertools.chain(*keyed), key=lambda each: each[0])
-        assert [step for step, _ in by_step] == list(range(1, len(by_step) + 1))
-        acknowledged = [[datum for _, datum in by_step], by_offset, streamed, ticked]
-        for (role, config), data in zip(self._configs.items(), acknowledged, strict=True):
+        *keyed, by_offset, streamed, ticked, _, patches = (job.result() for job in self._jobs)
+        by_step = dict(itertools.chain(*keyed))
+        assert len(by_step) == sum(map(len, keyed)), "two data were told the same step"
+        last_step = self._check_shared(by_step, patches)
+        acknowledged = {"source": by_offset, "stream": streamed, "ticks": ticked}
+        for role, data in acknowledged.items():
             snapshot = self._clients[-1].snapshot(self._names[role])
             assert snapshot["step"] == len(data), role
-            undisturbed = tickstep.replay(config, data)
+            undisturbed = tickstep.replay(self._configs[role], data)
             assert snapshot["state"] == undisturbed.state, role
             kept = self._clients[-1].history(self._names[role])["loss"]
             assert kept == undisturbed.trace["loss"][-len(kept) :].tolist(), role
-        wait_for(lambda: self._seen[-1:] == [len(by_step)])
+        wait_for(lambda: self._seen[-1:] == [last_step])
         assert self._seen == sorted(set(self._seen))
         listed = self._clients[-1].list(self._api.name)
         assert {document["name"] for document in listed} >= set(self._names.values())
-        return sum(map(len, acknowledged))
+        ticks, changes = self._market.check()
+        return Checked(len(by_step) + sum(map(len, acknowledged.values())), ticks, changes + len(patches))
 
-    def _rounds(self, number):
-        while not self._is_over.wait(0.002):
+    def _check_shared(self, by_step, patches):
+        """The changes must be the steps that no datum was told of. Returns the last step."""
+        run, waiting, steps = Undisturbed(VAR), iter(patches), range(1, len(by_step) + len(patches) + 1)
+        assert by_step.keys() <= set(steps)
+        for is_datum, some in itertools.groupby(steps, by_step.__contains__):
+            if is_datum:
+                run = run.take([by_step[step] for step in some])
+            for _ in some:
+                run = run.change(next(waiting))
+        snapshot = self._clients[-1].snapshot(self._names["shared"])
+        assert (snapshot["step"], snapshot["config"], snapshot["state"]) == (run.step, run.config, run.state)
+        assert self._clients[-1].history(self._names["shared"])["loss"] == run.losses[-2000:].tolist()
+        return run.step
+
+    def _feed_market(self, _, number):
+        for _ in self._rounds(number):
+            self._market.send_batch()
+
+    def _change(self, client, number):
+        patches = []
+        for _ in self._rounds(number, _CHANGE_SECONDS):
+            self._market.send_change()
+            patches.append({"level": (0.95, 0.99)[len(patches) % 2]})
+            client.update(self._names["shared"], patches[-1])
+        return patches
+
+    def _rounds(self, number, pause=0.002):
+        while not self._is_over.wait(pause):
             yield
             self._progress[number] += 1
 
@@ -162,30 +210,43 @@ class CuttingProxy:
                     (near if ready is far else far).sendall(data)
 
 
-EMBEDDED_FAULTS = ("kill the service", "kill a worker", "kill Redis", "fill Redis", "stall a subscriber")
-OUTSIDE_FAULTS = ("cut a reply", *EMBEDDED_FAULTS)
+_ANYWHERE = ("kill the service", "kill a worker")
+_LONE = ("kill Redis", "fill Redis", "stall a subscriber")
+FAULTS = {
+    "embedded": (*_ANYWHERE, *_LONE),
+    "outside": (*_ANYWHERE, *_LONE, "cut a reply"),
+    "cluster": (*_ANYWHERE, "migrate a slot", "fail over"),
+}
 
 
-def run_faults(folder, faults, seed, *, is_embedded):
-    """Bring about each fault at a random moment under load, with two workers. Returns the data checked."""
+def run_faults(folder, store, faults, seed, *, is_whole_market=False):
+    """Bring about each fault at a random moment under load.
+
+    The service has two workers, and unless its Redis is embedded there is a second service.
+    """
     chance = random.Random(seed)
     with contextlib.ExitStack() as stack:
-        arguments = ["--workers", 2]
-        if not is_embedded:
+        arguments = []
+        if store == "outside":
             outside = stack.enter_context(RedisServer(folder / "redis"))
             proxy = stack.enter_context(CuttingProxy(outside.port))
-            arguments += ["--redis", proxy.url]
-        server = stack.enter_context(Server(folder, *arguments))
-        load = stack.enter_context(Load([server], "load"))
+            arguments = ["--redis", proxy.url]
+        elif store == "cluster":
+            cluster = stack.enter_context(Cluster(folder / "cluster"))
+            arguments = ["--redis", ",".join(node.url for node in cluster.nodes), "--wait-replicas", 1]
+        servers = [server := stack.enter_context(Server(folder, "--workers", 2, *arguments))]
+        if arguments:
+            servers.append(stack.enter_context(Server(folder / "second", *arguments)))
+        load = stack.enter_context(Load(servers, "load", is_whole_market=is_whole_market))
         for fault in faults:
             load.wait_for_progress()
             time.sleep(chance.uniform(0, 0.2))
             if fault == "kill the service":
-                server.stop(signal.SIGKILL)
-                server.start()
+                (killed := chance.choice(servers)).stop(signal.SIGKILL)
+                killed.start()
             elif fault == "kill a worker":
                 chance.choice(wait_for(server.workers)).kill()
-            elif fault == "kill Redis" and is_embedded:
+            elif fault == "kill Redis" and store == "embedded":
                 server.valkey().kill()
             elif fault == "kill Redis":
                 outside.kill()
@@ -193,17 +254,24 @@ def run_faults(folder, faults, seed, *, is_embedded):
             elif fault == "cut a reply":
                 proxy.arm()
                 wait_for(proxy.has_cut)
-            elif fault == "fill Redis":
-                with (
-                    server.embedded_redis()
-                    if is_embedded
-                    else contextlib.nullcontext(outside.client) as client
-                ):
+            elif fault == "fill Redis" and store == "embedded":
+                with server.embedded_redis() as client:
                     _refuse_some_writes(client)
+            elif fault == "fill Redis":
+                _refuse_some_writes(outside.client)
+            elif fault == "migrate a slot":
+                migrate(cluster, chance.choice(["catalog", "load-shared", *cluster.busy_shelves()]), load)
+            elif fault == "fail over":
+                cluster.fail_over(chance.choice(cluster.busy_shelves()))
             else:
                 stack.enter_context(stalled_subscriber(server, "load-stream"))
         load.wait_for_progress()
         return load.check()
+
+
+def migrate(cluster, tag, load):
+    """Ticks and data go on at each stage. A change that needs a new key waits until the slot has moved."""
+    cluster.migrate(tag, between_stages=lambda: load.wait_for_progress(of_changes=False))
 
 
 def _refuse_some_writes(client):

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import signal
+import time
 from socket import SO_RCVBUF, SOL_SOCKET
 
 import pytest
@@ -11,17 +12,19 @@ from websockets.exceptions import ConnectionClosed
 import tickstep
 from tests.processes import RedisServer, Server, wait_for
 from tests.service.calling import VAR, Api, losses, problem
-from tests.service.faults import EMBEDDED_FAULTS, CuttingProxy, run_faults, stalled_subscriber
+from tests.service.faults import FAULTS, ONLY_SHELF, CuttingProxy, run_faults, stalled_subscriber
 from tickstep.store import keys
+from tickstep.store.records import FORMAT
+from tickstep.store.shelves import description_field, sources_field
 
 
 def test_each_fault_under_load_on_the_embedded_server(tmp_path):
-    assert run_faults(tmp_path, [*EMBEDDED_FAULTS, "kill Redis"], seed=1, is_embedded=True) > 100
+    assert min(run_faults(tmp_path, "embedded", [*FAULTS["embedded"], "kill Redis"], seed=1)) > 10
 
 
 def test_each_fault_of_the_connection_under_load_on_an_outside_redis(tmp_path):
     faults = ["cut a reply", "kill Redis", "cut a reply", "fill Redis", "cut a reply", "cut a reply"]
-    assert run_faults(tmp_path, faults, seed=2, is_embedded=False) > 100
+    assert min(run_faults(tmp_path, "outside", faults, seed=2)) > 10
 
 
 @pytest.fixture(scope="module")
@@ -82,22 +85,27 @@ def test_a_full_redis_applies_nothing_and_can_still_be_read_and_emptied(deployme
         client.config_set("maxmemory", 0)
 
 
-def test_after_a_503_no_later_frame_applies_to_that_estimator_and_the_socket_closes(deployment, api):
+@pytest.mark.parametrize("op", ["data", "ticks"])
+def test_after_a_503_no_later_frame_applies_to_that_estimator_and_the_socket_closes(deployment, api, op):
     _, outside, proxy = deployment
     config = VAR | {"symbol": api.name}
     api.create(config)
     other = api.named("-other").create()
-    rows = [{"symbol": api.name, "price": 100 + each["loss"], "time": each["time"]} for each in losses(3000)]
-    frames = [{"op": ("data", "ticks")[number % 2], "data": row} for number, row in enumerate(rows)]
+    other.take([])  # now the process knows that it need not wait for ticks
+    rows = [{"symbol": api.name, "price": 100 + each["loss"], "time": each["time"]} for each in losses(1100)]
+    # The two take different ways, so a frame of one waits for the last of the other.
+    ops = [op] * 1000 + ["data", "ticks"] * 50
+    frames = [{"op": each, "data": row} for each, row in zip(ops, rows, strict=True)]
     for place in (1, 1000):
         frames.insert(place, {"op": "data", "name": other.name, "data": {"loss": place}})
 
     def send(socket, start, end):
         for number, frame in enumerate(frames[start:end], start):
-            socket.send(id=number, key=f"k{number}", **frame)
+            socket.send(id=number, key=f"{api.name}-{number}", **frame)
 
+    ends = int(time.time() + 60) * 1000
     # Another process's turn holds the first frame's commit back, while later frames queue behind it.
-    outside.client.hset(keys.record(api.name), mapping={"turn": "another", "turn_ends": 2**50})
+    outside.client.hset(keys.pages(ONLY_SHELF), mapping={" turn": "another", " turn_ends": ends})
     replies = []
     with api.socket() as socket:
         send(socket, 0, 2)
@@ -105,7 +113,7 @@ def test_after_a_503_no_later_frame_applies_to_that_estimator_and_the_socket_clo
         send(socket, 2, 1001)
         wait_for(lambda: other.step == 2)
         proxy.arm()
-        outside.client.hdel(keys.record(api.name), "turn", "turn_ends")
+        outside.client.hdel(keys.pages(ONLY_SHELF), " turn", " turn_ends")
         wait_for(proxy.has_cut)
         with contextlib.suppress(ConnectionClosed):
             send(socket, 1001, None)
@@ -146,42 +154,82 @@ def test_a_newer_format_is_refused_and_never_overwritten(deployment, api):
     client, key = deployment[1].client, f"tickstep:{{{api.name}}}:record"
     api.create().take(losses(3))
     snapshot = api.get("/snapshot")
-    client.hset(key, "format", 2)
+    client.hset(key, "format", FORMAT + 1)
     stored = client.hgetall(key)
     attempts = [
         api.post({"loss": 1}),
         api.http.get(api.path),
         api.http.put(api.path, json=VAR),
         api.http.put(f"{api.path}/snapshot?replace=true", json=snapshot),
+        api.patch({"history": 5}),
         api.http.delete(api.path),
     ]
     assert all("newer" in problem(reply, 409) for reply in attempts)
     assert client.hgetall(key) == stored
 
 
-@pytest.mark.parametrize(
-    "damage",
-    [
-        lambda client, key: client.set(key, "not a hash"),
-        lambda client, key: client.hset(key, mapping={"version": "x", "document": "{"}),
-        lambda client, key: client.hset(key, mapping={"version": "x", "config": json.dumps([])}),
-        lambda client, key: client.hdel(key, "format"),
-    ],
-)
-def test_a_damaged_estimator_breaks_neither_the_list_nor_ticks_and_can_be_restored(deployment, api, damage):
-    sound, broken = (api.named(suffix).create(VAR | {"symbol": api.name}) for suffix in ("-sound", "-broken"))
-    snapshot = broken.get("/snapshot")
-    damage(deployment[1].client, f"tickstep:{{{broken.name}}}:record")
-    page = api.http.get("/v1/estimators", params={"prefix": api.name}).json()
-    assert ([each["name"] for each in page["estimators"]], list(page["unreadable"])) == (
-        [sound.name],
-        [broken.name],
-    )
-    reply = api.ticks({"symbol": api.name, "price": 1}).json()
-    assert reply["moved"] == {sound.name: 1}
-    assert "damaged" in reply["refused"][broken.name]["detail"]
-    assert api.http.put(f"{broken.path}/snapshot?replace=true", json=snapshot).status_code == 200
-    assert api.ticks({"symbol": api.name, "price": 1}).json()["moved"] == {sound.name: 2, broken.name: 1}
+def _flip_a_bit(client, name):
+    field = f"{name} \0\0\0\0"
+    page = client.hget(keys.pages(ONLY_SHELF), field)
+    client.hset(keys.pages(ONLY_SHELF), field, page[:-1] + bytes([page[-1] ^ 1]))
+
+
+RECORD_DAMAGE = [
+    lambda client, name: client.set(keys.record(name), "not a hash"),
+    lambda client, name: client.hdel(keys.record(name), "format"),
+]
+DOCUMENT_DAMAGE = [
+    lambda client, name: client.hset(keys.record(name), "document", "{"),
+    lambda client, name: client.hset(keys.record(name), "config", json.dumps([])),
+]
+SHELF_DAMAGE = [
+    lambda client, name: client.hset(keys.pages(ONLY_SHELF), description_field(name), "{"),
+    lambda client, name: client.hdel(keys.pages(ONLY_SHELF), description_field(name)),
+    lambda client, name: client.hset(keys.pages(ONLY_SHELF), sources_field(name), "7"),
+    lambda client, name: client.hdel(keys.pages(ONLY_SHELF), f"{name} \1\0\0\0"),
+    _flip_a_bit,
+]
+
+
+def test_a_damaged_estimator_breaks_neither_the_list_nor_ticks_and_can_be_restored(deployment, api, tmp_path):
+    follower, tick = VAR | {"symbol": api.name}, {"symbol": api.name, "price": 1}
+    cases = [(follower, damage) for damage in RECORD_DAMAGE + SHELF_DAMAGE]
+    cases += [(VAR, damage) for damage in RECORD_DAMAGE + DOCUMENT_DAMAGE]
+    sound, snapshots = api.named("-sound").create(follower), {}
+    for number, (config, damage) in enumerate(cases):
+        broken = api.named(f"-{number:02}").create(config)
+        snapshots[broken.name] = broken.get("/snapshot")
+        damage(deployment[1].client, broken.name)
+    followers = [name for name, snapshot in snapshots.items() if "symbol" in snapshot["config"]]
+    # A process that holds a follower does not read it again, so it takes a fresh one to notice.
+    with Server(tmp_path, "--redis", deployment[1].url) as fresh:
+        page = fresh.http.get("/v1/estimators", params={"prefix": api.name}).json()
+        assert [each["name"] for each in page["estimators"]] == [sound.name]
+        assert list(page["unreadable"]) == list(snapshots)
+        reply = fresh.http.post("/v1/ticks", json=tick).json()
+        assert (reply["moved"], sorted(reply["refused"])) == ({sound.name: 1}, followers)
+        assert all("damaged" in refusal["detail"] for refusal in reply["refused"].values())
+        for name, snapshot in snapshots.items():
+            restored = fresh.http.put(f"/v1/estimators/{name}/snapshot?replace=true", json=snapshot)
+            assert restored.status_code == 200, restored.text
+        moved = fresh.http.post("/v1/ticks", json=tick).json()["moved"]
+        assert moved == {sound.name: 2} | dict.fromkeys(followers, 1)
+
+
+def test_a_restore_that_was_cut_short_is_finished_by_its_retry(deployment, api):
+    """Its record has taken the name of a follower, which is still on its shelf."""
+    snapshot, tick = api.named("-plain").create().get("/snapshot"), {"symbol": api.name, "price": 1}
+    api.create(VAR | {"symbol": api.name}).ticks(tick)
+
+    def restore():
+        path = f"{api.path}/snapshot?replace=true"
+        return api.http.put(path, json=snapshot, headers={"Idempotency-Key": "k"})
+
+    deployment[2].arm()
+    assert is_away(restore())
+    wait_for(lambda: restore().status_code == 200)
+    assert not deployment[1].client.hexists(keys.pages(ONLY_SHELF), description_field(api.name))
+    assert (api.ticks(tick).json()["moved"], api.get()["config"]) == ({}, snapshot["config"])
 
 
 def test_a_flipped_bit_in_a_state_is_never_computed_on(deployment, api):

@@ -7,7 +7,7 @@ import pytest
 from tests.processes import Server, wait_for
 from tests.service.calling import Api, losses, problem
 from tests.service.cluster import Cluster
-from tests.service.faults import Load
+from tests.service.faults import Load, migrate
 
 
 @pytest.fixture(scope="module")
@@ -21,31 +21,18 @@ def deployment(tmp_path_factory):
         yield cluster, [first, second]
 
 
-def test_nothing_is_lost_while_slots_migrate(deployment, name):
+def test_nothing_acknowledged_is_lost_while_slots_migrate_and_primaries_fail(deployment, name):
     cluster, servers = deployment
     with Load(servers, name) as load:
-        for tag in (f"{name}-shared", f"{name}-ticks", "catalog"):
+        shelf = cluster.busy_shelves()[0]
+        for tag in (f"{name}-shared", shelf, "catalog"):
             load.wait_for_progress()
-            cluster.migrate(tag, between_stages=load.wait_for_progress)
-        load.wait_for_progress()
-        assert load.check() > 100
-
-
-def test_nothing_acknowledged_is_lost_in_a_failover(deployment, name):
-    cluster, servers = deployment
-    with Load(servers, name) as load:
-        for tag in (f"{name}-shared", "catalog"):
+            migrate(cluster, tag, load)
+        for tag in (f"{name}-shared", shelf):
             load.wait_for_progress()
-            old = cluster.primary_of(tag)
-            heir = cluster.replica_of(old)
-            old.kill()
-            wait_for(lambda heir=heir: heir.command("ROLE")[0] == b"master")
-            # Until the old primary is back as a replica, there is none to wait for.
-            old.start()
-            cluster.wait_until_whole()
-            assert cluster.primary_of(tag) is heir
+            cluster.fail_over(tag)
         load.wait_for_progress()
-        assert load.check() > 100
+        assert min(load.check()) > 10
 
 
 def test_neither_a_post_nor_its_repeat_is_acknowledged_before_a_replica_has_it(deployment, name):

@@ -10,6 +10,7 @@ import pytest
 
 from tests.processes import RedisServer, Server, free_port, tickstep, wait_for
 from tests.service.calling import VAR, Api, losses, problem
+from tests.service.faults import ONLY_SHELF
 from tickstep import store
 from tickstep.store import keys, rights
 from tickstep.store.address import parse_address
@@ -44,7 +45,20 @@ def api(redis, service, name):
 
 
 def stored(redis):
-    return {key: redis.command("DUMP", key) for key in redis.command("KEYS", "*") if b"catalog" not in key}
+    """All but two tokens, which only make other processes look again."""
+
+    def value_of(key):
+        if key.endswith(b":routes") or (
+            key.endswith(b":record") and redis.command("HEXISTS", key, "shelved")
+        ):
+            return None
+        # A dump of a set or a hash has no fixed order.
+        if (its_type := redis.command("TYPE", key)) == b"hash":
+            flat = redis.command("HGETALL", key)
+            return dict(zip(flat[::2], flat[1::2], strict=True))
+        return set(redis.command("SMEMBERS", key)) if its_type == b"set" else redis.command("DUMP", key)
+
+    return {key: value_of(key) for key in redis.command("KEYS", "*")}
 
 
 def test_the_list_of_commands_is_what_the_code_sends(redis):
@@ -80,6 +94,7 @@ def test_everything_works_under_the_rights_in_the_manual(redis, service, api):
             tick = {"symbol": api.name, "price": 100 + second, "time": 1_700_000_000 + second}
             assert api.ticks(tick, key=f"k{second}").json()["moved"] == {api.name: second + 1}
         assert any(event["id"] == "6" for event in events)
+    assert api.patch({"history": 4}, key="patch").status_code == 200
     assert api.get("/history")["columns"]["step"] == [4, 5, 6]
     assert api.http.put(f"{api.path}/snapshot?replace=true", json=api.get("/snapshot")).status_code == 200
     assert api.name in service.http.get("/v1/estimators").text
@@ -100,6 +115,17 @@ def test_a_post_that_lacks_a_right_writes_nothing(redis, service, api, command):
     assert plain.take(losses(2, 2), key="k")["step"] == 4
 
 
+@pytest.mark.parametrize("command", ["time", "rpush", "expire", "hset", "setrange"])
+def test_ticks_that_lack_a_right_write_nothing(redis, api, command):
+    ticks = [{"symbol": api.name, "price": price} for price in (1, 2)]
+    before = stored(redis)
+    user(redis, "least", f"-{command}")
+    problem(api.ticks(ticks, key=api.name), 503)
+    assert stored(redis) == before
+    user(redis, "least", f"+{command}")
+    assert api.ticks(ticks, key=api.name).json()["moved"] == {api.name: 2}
+
+
 @pytest.mark.parametrize("command", ["unlink", "hset", "expire"])
 def test_a_restore_or_delete_that_lacks_a_right_writes_nothing(redis, api, command):
     snapshot, key = api.get("/snapshot"), {"Idempotency-Key": "k"}
@@ -114,10 +140,10 @@ def test_a_restore_or_delete_that_lacks_a_right_writes_nothing(redis, api, comma
 
 def test_a_catalog_with_a_key_of_another_type_is_not_half_written(redis, api):
     other = api.named("-other")
-    redis.command("SET", keys.followers(other.name), "text")
-    before = redis.command("DUMP", keys.NAMES)
-    assert not api.http.put(other.path, json=VAR | {"symbol": other.name}).is_success
-    assert redis.command("DUMP", keys.NAMES) == before
+    redis.command("SET", keys.routes(ONLY_SHELF, other.name), "text")
+    before = stored(redis)
+    assert "another type" in problem(api.http.put(other.path, json=VAR | {"symbol": other.name}), 409)
+    assert stored(redis) == before
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,8 @@ def state_from_format_1(runner: Runner, layout: StateLayout, packed: bytes) -> b
         return packed
     buffer = bytearray(runner.layout.start)
     runner.estimator.from_format_1(runner.layout.open(buffer), layout.open(bytearray(packed)))
+    if not runner.layout.is_finite(buffer):
+        raise Invalid("its state would be infinite or undefined in this release")
     return bytes(buffer)
 
 
@@ -90,9 +92,9 @@ class Migrator:
             record = await self._storage.load(name, 1)
         except OnShelf:
             return
-        document = orjson.loads(record.view.document)
-        if "config_version" in document:
+        if await self._storage.fields(name, ("format",)) != [b"1"]:
             return
+        document = orjson.loads(record.view.document)
         if not is_built_in(document["kind"]):  # its state is as it was, and its kind may not be installed
             added = {"document": as_json(document | {"config_version": 1, "alerts": []})}
             await self._rewrite(name, record, added, _HISTORY_STAYS)
@@ -131,10 +133,11 @@ class Migrator:
             return None
         if len(rows) % ring.row_bytes:
             raise Damaged(name, "its history is cut short")
-        document, state = (
-            orjson.loads(record.view.document),
-            state_from_format_1(runner, layout, record.state),
-        )
+        try:
+            state = state_from_format_1(runner, layout, record.state)
+        except Invalid as problem:
+            raise Damaged(name, problem.detail) from None
+        document = orjson.loads(record.view.document)
         step, updated_at, sources = (document[field] for field in ("step", "updated_at", "sources"))
         return Contents(runner, state, step, updated_at, sources, rows_from_format_1(runner, rows))
 

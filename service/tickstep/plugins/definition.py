@@ -15,7 +15,7 @@ from tickstep.plugins.loop import Function, compile_loop
 from tickstep.problems import Invalid, quoted
 from tickstep.runtime.kind import Config, Datum, Example, Kind, Model, Seed
 from tickstep.runtime.paper_defaults import with_defaults
-from tickstep.validation import validated
+from tickstep.validation import listed, validated
 
 _KIND_NAME = re.compile(r"[a-z][a-z0-9_-]{0,63}")
 _FIELD_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
@@ -37,6 +37,7 @@ def define_kind(
     companions: Mapping[str, Function] | None = None,
     uniforms: int = 0,
     normals: int = 0,
+    changeable: Sequence[str] = (),
 ) -> Kind:
     """A kind that takes the step θ ← project(θ − γₙ h(θ, y, p), y, p) for each datum y.
 
@@ -57,6 +58,7 @@ def define_kind(
         companions: Functions whose running means, at the θ before each step, join the estimate by name.
         uniforms: How many seeded uniform draws each datum gets, as `y.uniforms`.
         normals: How many seeded standard normal draws each datum gets, as `y.normals`.
+        changeable: The parameters that a patch may change while θ goes on, and "schedule" if that may too.
 
     With H = θ − y and the default steps of 1/n, θ is the running mean:
 
@@ -79,6 +81,7 @@ def define_kind(
     thetas = (theta,) if isinstance(theta, str) else tuple(theta)
     outline = Outline(tuple(fields), thetas, tuple(companions), tuple(own_fields), uniforms, normals)
     _check(outline)
+    changeable = _changeable(changeable, outline)
 
     title = "".join(word.capitalize() for word in re.split("[-_]", name))
 
@@ -119,6 +122,7 @@ def define_kind(
         forms=(form,),
         estimate=model("Estimate", Model, answers),
         examples=(Example(example_config, [example_datum]),),
+        changeable=changeable,
     )
 
 
@@ -150,6 +154,15 @@ def _common_fields(
         "start": (start_type, Field(start, validate_default=True, description=f"θ₀{order}.")),
     }
     return fields | ({"seed": (Seed, 0)} if outline.uniforms or outline.normals else {})
+
+
+def _changeable(given: Sequence[str], outline: Outline) -> tuple[str, ...]:
+    names, allowed = (given,) if isinstance(given, str) else tuple(given), (*outline.parameters, "schedule")
+    for name in names:
+        # In a patch, `rename` is no field of the config.
+        if name not in (*allowed, "history") or name == "rename":
+            raise ValueError(f"changeable: expected one of {listed(allowed)}, got {quoted(name)}")
+    return tuple(name for name in names if name != "history")
 
 
 def _check(outline: Outline) -> None:

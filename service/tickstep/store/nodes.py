@@ -124,6 +124,8 @@ class Nodes:
                     each.close()
             self._suspect_failover()
             return Unavailable("is a read-only replica (READONLY)")
+        if "NOPERM" in str(reply):
+            return Refused(f"refused: {str(reply)[:200]}")
         self._suspect_failover()
         return (Loading if error_code(reply) == "LOADING" else Unavailable)(f"refused: {str(reply)[:200]}")
 

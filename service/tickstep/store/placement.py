@@ -15,9 +15,9 @@ import orjson
 from tickstep.problems import Invalid, quoted
 from tickstep.store import keys
 from tickstep.store.catalog import Catalog
-from tickstep.store.connection import Argument, Unavailable
+from tickstep.store.connection import Argument, Refused, Unavailable
 from tickstep.store.nodes import Nodes, Script, WrongType
-from tickstep.store.records import FORMAT, NewerFormat, NotFound, Record, new_token
+from tickstep.store.records import FORMAT, NewerFormat, NotFound, Record, foreign_key, new_token
 from tickstep.store.shelves import EVERY_SYMBOL, Shelves, description_field, sources_field
 
 _PUT, _DELETE, _REPLY = map(Script, ("put", "delete", "reply"))
@@ -80,26 +80,36 @@ class Placement:
         replace: bool,
         attempt: Attempt | None,
     ) -> Placed:
+        entries = name, what.generation, what.symbols if isinstance(what, Shelved) else ()
         is_listed, placed = False, None
-        while placed is None:
-            place = await self._look(name)
-            if placed := await self._earlier(name, attempt):
-                break
-            if place.is_taken and not replace:
-                placed = Placed("exists", b"")
-                break
-            if not is_listed:
-                await self.enlist(name, what.generation, what.symbols if isinstance(what, Shelved) else ())
-                is_listed = True
-            wanted = Placed("replaced" if place.is_taken else "created", document)
-            if isinstance(what, Shelved):
-                placed = await self._put_follower(name, place, what, rows, wanted, attempt)
-            else:
-                placed = await self._put_record(name, place, what.fields(), rows, wanted, attempt)
-                if placed and place.placement:
-                    await self._tidy_shelf(name, place.placement)
+        try:
+            while placed is None:
+                place = await self._look(name)
+                if placed := await self._earlier(name, attempt):
+                    break
+                if place.is_taken and not replace:
+                    placed = Placed("exists", b"")
+                    break
+                if not is_listed:
+                    is_listed = True
+                    await self.enlist(*entries)
+                wanted = Placed("replaced" if place.is_taken else "created", document)
+                if isinstance(what, Shelved):
+                    placed = await self._put_follower(name, place, what, rows, wanted, attempt)
+                else:
+                    fields = what.fields() | ({"replaced": place.placement} if place.placement else {})
+                    placed = await self._put_record(name, place, fields, rows, wanted, attempt)
+                    if placed and place.placement:
+                        await self._tidy_shelf(name, place.placement)
+        except Refused:
+            # Unlike silence, a refusal leaves no write on its way, so what stands now is the outcome.
+            with contextlib.suppress(Unavailable):
+                place = await self._look(name)
+                if is_listed and what.generation.encode() not in (place.placement, place.generation):
+                    await self._unlist(*entries)
+            raise
         if is_listed and placed.document != document:
-            await self._unlist(name, what.generation, what.symbols if isinstance(what, Shelved) else ())
+            await self._unlist(*entries)
         return placed
 
     async def delete(self, name: str, attempt: Attempt | None) -> None:
@@ -154,20 +164,27 @@ class Placement:
         return await self._nodes.call(pages, "HGET", pages, f"{name} p") or b""
 
     async def enlist(self, name: str, generation: str, symbols: Sequence[str]) -> None:
-        await self._catalog.add(name, generation)
-        if symbols:
-            await self._shelves.store_count()
-            await self._shelves.route(name, generation, [EVERY_SYMBOL, *symbols])
+        try:
+            if symbols:
+                await self._shelves.store_count()
+                await self._shelves.route(name, generation, [EVERY_SYMBOL, *symbols])
+            await self._catalog.add(name, generation)
+        except WrongType:
+            raise foreign_key(name) from None
 
     async def _look(self, name: str) -> _Place:
         await self._shelves.open()
         placement, key = await self.placement_of(name), keys.record(name)
+        fields = ("format", "generation", "shelved", "document", "replaced")
         try:
-            stored = await self._nodes.call(key, "HMGET", key, "format", "generation", "shelved", "document")
+            stored = await self._nodes.call(key, "HMGET", key, *fields)
         except WrongType:
             return _Place(placement, True, False, b"")
         if (stored[0] or b"").isdigit() and int(stored[0]) > FORMAT:
             raise NewerFormat(name, int(stored[0]))
+        if placement and placement == stored[4]:  # a restore was cut short, and this may be its retry
+            await self._tidy_shelf(name, placement)
+            return await self._look(name)
         return _Place(placement, any(stored) and not stored[2], bool(stored[2]), stored[1] or b"")
 
     async def _earlier(self, name: str, attempt: Attempt | None) -> Placed | None:

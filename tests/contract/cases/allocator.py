@@ -1,4 +1,4 @@
-from tests.contract.case import Case, Scaling
+from tests.contract.case import Case, Change, Scaling
 
 REBATES = {"C": 0.04, "A": 0.0, "D": 0.06, "B": 0.02}
 DEPTHS = {"A": 200, "B": 400, "C": 500, "D": 300}
@@ -73,6 +73,13 @@ BAD = [
     ({"volume": 900, "available": {"A": 50}, "price": -1}, "price"),
 ]
 
+# Later data still name the old pools, as orders in flight do.
+CHANGES = [
+    Change({"rename": {"A": "Z"}, "rebates": {"B": None, "C": 0.01, "E": 0.05}}),
+    Change({"lot": 50, "sizes": {"C": {"min": 200}, "D": {"max": 400}}}),
+]
+REFUSED_CHANGES = [({"rebates": dict.fromkeys(REBATES)}, "rebates"), ({"rename": {"A": "B"}}, "rename")]
+
 SETTINGS = {
     "adaptive": {},
     "adaptive-lots": {"lot": 100, "min_share": 0.05},
@@ -88,6 +95,8 @@ CASES = [
         bad=BAD,
         scalings=SCALINGS,
         question={"volume": 1250.5, "exclude": ["C"]},
+        changes=[*CHANGES, Change({"min_share": 0.1})] if name == "adaptive" else CHANGES,
+        refused_changes=REFUSED_CHANGES,
     )
     for name, settings in SETTINGS.items()
 ]

@@ -1,6 +1,6 @@
 """Live and replay data mixed, with rewards that are coin flips, fractions, and repeats."""
 
-from tests.contract.case import Case
+from tests.contract.case import Case, Change
 
 ARMS = ["momentum", "carry", "value"]  # not sorted: a draw follows the config's order
 
@@ -32,6 +32,18 @@ _BAD = [
     ({"rewards": dict.fromkeys(ARMS, 0.5), "draw": 1.5}, "draw"),
 ]
 
+
+def _with_trend(datum):
+    return datum | {"rewards": datum["rewards"] | {"trend": 0.5}} if "rewards" in datum else datum
+
+
+# Later data still name the old arms, as rounds in flight do.
+_CHANGES = [
+    Change({"arms": ["value", "trend", "momentum"]}, _with_trend),
+    Change({"rename": {"carry": "yield"}}),
+]
+_REFUSED_CHANGES = [({"arms": []}, "arms"), ({"seed": 4}, "seed: it cannot change")]
+
 CASES = [
     Case(
         name=f"bandit-{method}",
@@ -39,6 +51,8 @@ CASES = [
         data=_data,
         bad=_BAD,
         question={"draw": 0.6},
+        changes=_CHANGES,
+        refused_changes=_REFUSED_CHANGES,
     )
     for method in ("adaptive", "penalised", "paper")
 ]

@@ -11,6 +11,8 @@ def _data(rng):
 
 _BAD = [({}, "productivity"), ({"productivity": None}, "productivity")]
 
+_REFUSED = [({"cost": 0.6}, "cost: it cannot change")]
+
 _UNITS = Scaling(
     name="productivity",
     apply=lambda config, data, k: (config, [row | {"productivity": row["productivity"] * k} for row in data]),
@@ -19,6 +21,6 @@ _UNITS = Scaling(
 )
 
 CASES = [
-    Case("adaptive", _CONFIG, _data, _BAD, scalings=[_UNITS]),
+    Case("adaptive", _CONFIG, _data, _BAD, scalings=[_UNITS], refused_changes=_REFUSED),
     Case("paper", _CONFIG | {"method": "paper"}, _data, _BAD),
 ]

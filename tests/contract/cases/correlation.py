@@ -44,12 +44,14 @@ def _in_other_money(config, data, k):
     return scaled(config), [scaled(datum) for datum in data]
 
 
+_REFUSED = [({"strike": 90}, "strike: it cannot change")]
+
 _UNITS = Scaling(
     "money", _in_other_money, lambda estimate: [estimate["correlation"], estimate["sensitivity"]], 0
 )
 
 CASES = [
-    Case("adaptive", _CONFIG, _data, _BAD, scalings=[_UNITS]),
+    Case("adaptive", _CONFIG, _data, _BAD, scalings=[_UNITS], refused_changes=_REFUSED),
     Case("random", _CONFIG | {"draws": "random", "seed": 5, "draws_per_quote": 37}, _data, _BAD),
     Case("paper", _CONFIG | {"method": "paper"}, _data, _BAD),
 ]

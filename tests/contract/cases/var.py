@@ -1,6 +1,6 @@
 import numpy as np
 
-from tests.contract.case import Case, Scaling
+from tests.contract.case import Case, Change, Scaling
 
 COUNT = 400
 OPEN = 1_700_000_000
@@ -60,7 +60,43 @@ def _scaling(field, power):
 
 
 def _case(name, config, data, bad, scalings=()):
-    return Case(name, {"kind": "var"} | config, data, bad, list(scalings))
+    changes, refused = _CHANGES.get(name, []), _REFUSED + _REFUSED_BY_A_BOOK * ("book" in name)
+    return Case(name, {"kind": "var"} | config, data, bad, list(scalings), None, changes, refused)
+
+
+def _renaming(old, new):
+    def apply(datum):
+        if "positions" in datum:
+            held = {new if symbol == old else symbol: each for symbol, each in datum["positions"].items()}
+            return datum | {"positions": held}
+        return datum | {"symbol": new} if datum["symbol"] == old else datum
+
+    return Change({"rename": {old: new}}, apply)
+
+
+_LEVEL = Change({"level": 0.8, "limit": 0.001})
+_IN_EUROS = {
+    "currency": "USD",
+    "fx": {"EUR": {"symbol": "EURUSD"}},
+    "instruments": {"AIG": {"currency": "EUR"}},
+}
+_CHANGES = {
+    "forecast": [_LEVEL],
+    "stationary": [_LEVEL],
+    "paper": [_LEVEL],
+    "symbol": [_renaming("IBM", "KD"), Change({"max_gap": None})],
+    "position": [Change({"instruments": {"WTI": {"multiplier": 1000}}, "zero_is_no_quote": True})],
+    "book": [_LEVEL, _renaming("AIG", "ZZ"), Change(_IN_EUROS)],
+    "stationary-book": [_LEVEL, Change({"positions": {"KO": None}})],
+}
+_REFUSED = [({"level": 1.5}, "level"), ({"level": 0.8, "horizon": 77}, "horizon: it cannot change")]
+_REFUSED_BY_A_BOOK = [
+    ({"level": 0.8, "positions": {"IBM": None}}, "Trade it to 0"),
+    ({"positions": {"IBM": 7}}, "trade"),
+    ({"rename": {"IBM": "AIG"}}, "twice"),
+    ({"currency": "USD", "instruments": {"IBM": {"currency": "EUR"}}}, "has no rate"),
+    ({"instruments": {"IBM": {"like": "MSFT"}}}, "MSFT"),
+]
 
 
 _WRONG_INPUT = [({"price": 10.0}, "price")]
@@ -71,6 +107,7 @@ _BAD_BOOK = [
     ({"positions": {"IBM": 10.0}, "splits": {"MSFT": 2}}, "MSFT"),
 ]
 _BOOK = {"positions": {"IBM": 100.0, "AIG": -100.0}, "horizon": 5, "max_gap": 600}
+_WATCHING = {"positions": _BOOK["positions"] | {"KO": 0.0}}
 _STATIONARY = {"method": "stationary", "level": 0.95}
 
 CASES = [
@@ -89,5 +126,5 @@ CASES = [
     ),
     _case("position", {"positions": {"WTI": 1000.0}}, _position, _BAD_BOOK[1:], _scaling("price", 1)),
     _case("book", _BOOK, _book, _BAD_BOOK, _scaling("price", 1)),
-    _case("stationary-book", _STATIONARY | _BOOK, _book, _BAD_BOOK, _scaling("price", 1)),
+    _case("stationary-book", _STATIONARY | _BOOK | _WATCHING, _book, _BAD_BOOK, _scaling("price", 1)),
 ]
