@@ -1,6 +1,7 @@
 """Seeded faults under load, and the proof that nothing was lost or counted twice."""
 
 import contextlib
+import functools
 import itertools
 import random
 import select
@@ -102,11 +103,12 @@ class Load:
         """The changes must be the steps that no datum was told of. Returns the last step."""
         run, waiting, steps = Undisturbed(VAR), iter(patches), range(1, len(by_step) + len(patches) + 1)
         assert by_step.keys() <= set(steps)
-        for is_datum, some in itertools.groupby(steps, by_step.__contains__):
-            if is_datum:
-                run = run.take([by_step[step] for step in some])
-            for _ in some:
-                run = run.change(next(waiting))
+        for is_change, data in itertools.groupby(map(by_step.get, steps), lambda datum: datum is None):
+            some = list(data)
+            if is_change:
+                run = functools.reduce(Undisturbed.change, itertools.islice(waiting, len(some)), run)
+            else:
+                run = run.take(some)
         snapshot = self._clients[-1].snapshot(self._names["shared"])
         assert (snapshot["step"], snapshot["config"], snapshot["state"]) == (run.step, run.config, run.state)
         assert self._clients[-1].history(self._names["shared"])["loss"] == run.losses[-2000:].tolist()

@@ -1,4 +1,4 @@
-"""A market's ticks and changes to its followers, sent at once, and the proof that each applied once, whole."""
+"""A market's ticks and changes to its followers, side by side, and the proof that each applied whole."""
 
 import hashlib
 import json
