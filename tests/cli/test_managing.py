@@ -106,3 +106,13 @@ def test_a_backup_of_all_reports_a_damaged_estimator(ask, name, server, tmp_path
         assert (ask("export", "--output", backup).status, backup.read_text()) == (1, "older")
     finally:
         ask("delete", damaged)
+
+
+def test_export_says_how_much_history_did_not_fit(run, tmp_path):
+    with processes.Server(tmp_path, env={"TICKSTEP_MAX_BODY_BYTES": "100000"}) as small:
+        run("create", "long", '{"kind": "var"}', "--url", small.url)
+        small.http.post("/v1/estimators/long/data", json={"columns": {"loss": [1, 2, 3] * 1000}})
+        outcome = run("export", "--url", small.url)
+        rows = json.loads(outcome.out.splitlines()[0])["snapshot"]["history_left_out"]
+        assert (outcome.status, f"long: the oldest {rows:,} rows" in outcome.err) == (0, True)
+        assert len(small.http.get("/v1/estimators/long/history?format=csv").text.splitlines()) == 3001

@@ -28,7 +28,7 @@ def export(
     if path and path.exists() and not path.is_file():
         raise CommandFailed(f"--output: {safe(str(output))} is not a plain file")
     with connected(url) as client, _opened(path) as file:
-        count, unreadable = backups.back_up(client, file, names or ())
+        count, unreadable = backups.back_up(client, file, names or (), on_history_cut=_say_what_is_cut)
         for name, reason in unreadable.items():
             say(f"{name}: {reason}")
         if unreadable and path and path.exists():
@@ -40,6 +40,13 @@ def export(
     say(f"Exported {count:,} estimator{'s' * (count != 1)}.")
     if unreadable:
         raise CommandFailed(f"the backup lacks {len(unreadable):,} that could not be read")
+
+
+def _say_what_is_cut(name: str, rows: int) -> None:
+    say(
+        f"warning: {name}: the oldest {rows:,} rows of its history do not fit in a snapshot, and were left "
+        f"out. Its state is whole. To keep them, save /v1/estimators/{name}/history?format=csv as well."
+    )
 
 
 @contextlib.contextmanager

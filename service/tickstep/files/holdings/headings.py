@@ -70,7 +70,8 @@ _NAMES = {
     "nominal nominale nominalvalue parvalue",
     Means.AMOUNT: "amount balance size positionsize volume lots number count net",
     Means.LONG: "long islong longqty longquantity qtylong quantitylong longshares longposition",
-    Means.SHORT: "short isshort shortflag shortqty shortquantity qtyshort quantityshort shortshares shortposition",
+    Means.SHORT: "short isshort shortflag shortqty shortquantity qtyshort quantityshort shortshares "
+    "shortposition",
     Means.SIDE: "side longshort ls direction positiontype positionside buysell bs richtung sens",
     Means.KIND: "assetclass assetcategory assettype securitytype sectype instrumenttype producttype "
     "investmenttype holdingtype type typ category class kind gattung art tipo",
