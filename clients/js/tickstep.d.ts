@@ -132,12 +132,31 @@ export interface Explanation {
 
 export interface PriceFile {
   columns: Fields;
+  /** Whether every time is a date alone, shown as its midnight in UTC. */
+  are_dates: boolean;
   rows: number;
   skipped: number;
   /** What was chosen and left out, in sentences. */
   notes: string[];
   /** Post the columns under this source, and the same file counts once. */
   source: string;
+}
+
+export interface HoldingsFile {
+  /** Of a daily book of these holdings, ready for `create`. */
+  config: Fields;
+  taken: {
+    symbol: string;
+    quantity: number;
+    multiplier: number;
+    currency: string | null;
+    margined: boolean;
+    lines: number[];
+  }[];
+  left_out: { line: number; what: string; why: string }[];
+  /** What a `line` counts in this file, such as "line" or "row". */
+  unit: string;
+  notes: string[];
 }
 
 export interface ClientOptions {
@@ -255,6 +274,18 @@ export class Client {
     file: Blob | ArrayBuffer | Uint8Array | string,
     options?: Abortable & { answers?: Record<string, string> },
   ): Promise<PriceFile>;
+
+  /** Have the service read a file of holdings, or pasted rows. Nothing is stored. It asks as `readFile` does. */
+  readHoldings(
+    file: Blob | ArrayBuffer | Uint8Array | string,
+    options?: Abortable & { answers?: Record<string, string> },
+  ): Promise<HoldingsFile>;
+
+  /** Which symbols and times these price files hold. Nothing is stored. `options` holds any answers. */
+  previewFiles(files: Iterable<File>, options?: Abortable & { options?: Fields }): Promise<Fields>;
+
+  /** Feed price files to an estimator, as `tickstep feed` does. Only new rows count, so a repeat is harmless. */
+  feedFiles(name: string, files: Iterable<File>, options?: Abortable & { options?: Fields }): Promise<Fields>;
 
   /**
    * The current document, then the latest whenever it changes, until the estimator is deleted or `signal`

@@ -174,8 +174,22 @@ export class Client {
 
   /** @type {Api.Client["readFile"]} */
   async readFile(file, { answers, signal } = {}) {
-    const call = { query: answers, body: file, type: "application/octet-stream", signal };
-    return JSON.parse(await this.#call("POST", "/v1/files", call));
+    return this.#upload("/v1/files", { query: answers, body: file, signal });
+  }
+
+  /** @type {Api.Client["readHoldings"]} */
+  async readHoldings(file, { answers, signal } = {}) {
+    return this.#upload("/v1/holdings", { query: answers, body: file, signal });
+  }
+
+  /** @type {Api.Client["previewFiles"]} */
+  async previewFiles(files, { options, signal } = {}) {
+    return this.#upload("/v1/files/preview", { body: formOf(files, options), signal });
+  }
+
+  /** @type {Api.Client["feedFiles"]} */
+  async feedFiles(name, files, { options, signal } = {}) {
+    return this.#upload(pathOf(name, "/files"), { body: formOf(files, options), signal });
   }
 
   /** @type {Api.Client["subscribe"]} */
@@ -270,13 +284,19 @@ export class Client {
     return JSON.parse(await this.#call("POST", path, { query, body, key, signal }));
   }
 
+  /** @param {string} path @param {Call} call */
+  async #upload(path, call) {
+    return JSON.parse(await this.#call("POST", path, { ...call, type: "application/octet-stream" }));
+  }
+
   /** The reply's text. @param {string} method @param {string} path @param {Call} call */
   async #call(method, path, { query = {}, body, type = "application/json", key, configVersion, isPolled, signal }) {
     const given = Object.entries(query).flatMap(([name, value]) => (value == null ? [] : [[name, `${value}`]]));
     const url = this.url + path + (given.length ? `?${new URLSearchParams(given)}` : "");
     const kept = isPolled ? this.#kept.get(url) : undefined;
     const headers = { ...this.#headers };
-    if (body !== undefined) headers["Content-Type"] = type;
+    // A form's type holds its boundary, which only fetch knows.
+    if (body !== undefined && !(body instanceof FormData)) headers["Content-Type"] = type;
     if (key) headers["Idempotency-Key"] = key;
     if (configVersion != null) headers["If-Match"] = `"${configVersion}"`;
     if (kept) headers["If-None-Match"] = kept.tag;
@@ -400,6 +420,14 @@ function pathOf(name, rest = "") {
 function problemOf({ headers, status }, text) {
   if (headers.get("Content-Type") === "application/problem+json") return JSON.parse(text);
   return { status, detail: `the server answered ${status}, and not as Tickstep would` };
+}
+
+/** @param {Iterable<File>} files @param {Api.Fields} [options] */
+function formOf(files, options = {}) {
+  const form = new FormData();
+  for (const file of files) form.append("file", file);
+  form.append("options", toJson(options));
+  return form;
 }
 
 /** @param {string} [key] */

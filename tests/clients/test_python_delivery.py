@@ -100,7 +100,7 @@ def test_a_bad_datum_in_a_source_costs_one_error_and_itself_and_a_rerun_counts_o
     client.create(name, config)
     rows = [{"symbol": name, "price": 100 + each["loss"], "time": each["time"]} for each in losses(3000)]
     # The reader refuses text, and only the estimator a negative price.
-    bad = {row: ("x", -1)[row % 2] for row in (0, 7, 8, 9, 11, *range(100, 3000, 97), 1499, 2999)}
+    bad = {row: ("x", -5)[row % 2] for row in (0, 7, 8, 9, 11, *range(100, 3000, 97), 1499, 2999)}
     frames = [row | {"price": bad.get(number, row["price"])} for number, row in enumerate(rows)]
     for count in (1500, 3000, 3000):
         stream = client.stream(name if op == "data" else None, source="feed")
@@ -144,7 +144,7 @@ def test_too_large_a_frame_or_post_is_refused_and_the_rest_applies(client, name,
 def test_refusals_that_outrun_the_caller_are_counted_and_not_kept(client, name):
     for number in range(4):
         client.create(f"{name}-{number}", VAR | {"symbol": name})
-    problems = problems_of(client.stream(), [{"symbol": name, "price": -1}] * 1000)
+    problems = problems_of(client.stream(), [{"symbol": name, "price": -5}] * 1000)
     assert len(problems) <= 1000 + 2001, "one for each send, and those that are kept"
     assert sum(1 + problem.get("unreported", 0) for problem in problems) == 4000
 
@@ -153,5 +153,5 @@ def test_leaving_a_stream_tells_how_many_refusals_were_never_raised(client, name
     for number in range(3):
         client.create(f"{name}-{number}", VAR | {"symbol": name})
     with pytest.raises(Refused, match="will not be raised: 2") as refusal, client.stream() as stream:
-        stream.send({"symbol": name, "price": -1})
+        stream.send({"symbol": name, "price": -5})
     assert refusal.value.problem["unreported"] == 2

@@ -188,3 +188,14 @@ test("a book is backfilled, closed, explained and changed", async (context) => {
   assert.deepEqual([changed.config.limit, changed.config_version], [5, 2]);
   await assert.rejects(client.update(name, { limit: null }, { configVersion: 1 }), { status: 412 });
 });
+
+test("a book is made from files, and reported", async () => {
+  const name = await fresh((await client.readHoldings("symbol,quantity\nAAA,2\nBBB,-1\n")).config);
+  const files = [new File(["date,AAA,BBB\n2024-01-02,10,20\n2024-01-03,9,21\n"], "closes.csv")];
+  assert.deepEqual((await client.previewFiles(files, { options: { symbols: ["AAA", "ZZZ"] } })).unpriced, ["ZZZ"]);
+  await client.feedFiles(name, files);
+  assert.deepEqual((await client.history(name)).loss, [3]);
+  assert.match(await client.report(name), /<html/i);
+  assert.match(await client.report(name, { format: "csv" }), /^AAA,2/m);
+  assert.equal(await client.role(), "admin");
+});
