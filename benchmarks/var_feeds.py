@@ -20,7 +20,7 @@ NOW_NS = 2 * 10**18
 def alerts_raised(config, data, every=19):
     """Each alert that stands at one of the looks, as (code, symbol, since). An event outlasts 19 data."""
     runner, raised = runner_for({"kind": "var"} | config, Limits()), {}
-    batch = runner.reader.read(as_body(data, runner.estimator.forms), NOW_NS)
+    batch = runner.reader.read(as_body(data, runner.config, runner.estimator.forms)[0], NOW_NS)
     state = runner.layout.open(bytearray(runner.layout.start))
     for first in range(0, len(batch.times), every):
         runner.estimator.advance(state, select(batch, slice(first, first + every)))

@@ -65,7 +65,7 @@ class Live:
         self.history = []  # as_of, loss, VaR and CVaR
 
     def read(self, data):
-        return self.runner.reader.read(as_body(data, self.runner.estimator.forms), NOW)
+        return self.runner.reader.read(as_body(data, self.runner.config, self.runner.estimator.forms)[0], NOW)
 
     def take(self, *data):
         return self.advance(self.read(list(data)))

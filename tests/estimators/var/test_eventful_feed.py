@@ -77,6 +77,20 @@ def test_any_batching_and_a_restart_at_any_point_give_the_same_bits(case):
         assert repr(other.history) == repr(whole.history)
 
 
+@pytest.mark.parametrize("case", CONFIGS)
+def test_bare_prices_give_the_same_bits_as_prices_with_a_null_field(case):
+    """The former have a short cut."""
+    config = CONFIGS[case] | {"horizon": "1h", "max_gap": "15m"}
+    feed = [{name: datum[name] for name in datum if name != "final"} for datum in eventful(config)]
+    feed = [datum for row, datum in enumerate(feed) if row % 23]
+    bare, padded = Live(config), Live(config)
+    for datum in feed:
+        assert (
+            bare.take(datum).state
+            == padded.take(datum | {"final": None} if "price" in datum else datum).state
+        )
+
+
 def route_of(datum):
     if "symbol" not in datum:
         return "data"

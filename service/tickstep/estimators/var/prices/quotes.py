@@ -118,6 +118,12 @@ def _suspect_split(t: Any, symbol: int, price: float, shown: int) -> None:
 
 
 @piece
+def is_jump(last: float, price: float) -> bool:
+    """Whether it moved as far as the smallest split would move it. So did any rise to above 0."""
+    return price > _SMALLEST_JUMP * last or last > _SMALLEST_JUMP * price
+
+
+@piece
 def judge_price(t: Any, symbol: int, price: float, shown: int, is_explained: bool) -> None:
     """Call it before the price is taken. `is_explained` says that the tick itself accounts for a jump."""
     watch, last = watch_of(t, symbol), worth_of(t, symbol)
@@ -127,6 +133,5 @@ def judge_price(t: Any, symbol: int, price: float, shown: int, is_explained: boo
         watch["zero_until"] = ledger_of(t)["losses"] + EVENT_LOSSES
     watch["is_zero"] &= price == 0
     price += watch["owed"]
-    is_jump = price > _SMALLEST_JUMP * last or last > _SMALLEST_JUMP * price
-    if is_jump and price > 0 and last > 0 and not is_explained:
+    if is_jump(last, price) and price > 0 and last > 0 and not is_explained:
         _suspect_split(t, symbol, price, shown)

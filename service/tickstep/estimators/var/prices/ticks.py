@@ -26,6 +26,7 @@ from tickstep.estimators.var.prices.actions import pay_dividend, take_actions
 from tickstep.estimators.var.prices.halts import note_price
 from tickstep.estimators.var.prices.periods import are_all_final, close_horizon, close_period, open_period
 from tickstep.estimators.var.prices.quotes import (
+    is_jump,
     is_sentinel,
     judge_price,
     middle_of,
@@ -193,6 +194,26 @@ def _take_tick(
     return (STEPPED if is_step else 0) | (0 if has_price else UNQUOTED)
 
 
+@piece
+def _take_plain_tick(t: Any, symbol: int, time: int, price: float) -> bool:
+    """A short cut for the commonest tick: one more price in the open period, with nothing odd about it.
+
+    It does what `_take_tick` would, or else returns False and does nothing.
+    """
+    clock, period, quote, watch = clock_of(t), period_of(t), quote_of(t, symbol), watch_of(t, symbol)
+    if quote["heard"] != period["serial"] or not clock["latest"] <= time < period["ends"]:
+        return False
+    if not price > 0 or is_jump(quote["last"], price) or 0 < t["max_gap"] < time - clock["latest"]:
+        return False
+    is_pending = watch["is_split_announced"] | watch["is_set"] | watch["is_backfilled"] | watch["behind"]
+    if is_pending or watch["has_no_quote"] or watch["owed"] or watch["pauses"] != period["pauses"]:
+        return False
+    note_tick(t, time)
+    quote["last"] = price
+    quote["latest"] = clock["latest"] = clock["as_of"] = time
+    return True
+
+
 @kernel
 def _follow(
     routes: tuple[Integers, ...],
@@ -212,6 +233,10 @@ def _follow(
             row, count, t["entry"] = rows[entry], t["kept_count"], entry
             if len(trace):
                 trace[entry, LOSS], (trace[entry, VAR], trace[entry, CVAR]) = math.nan, risk_of(t)
+            is_bare = not len(extras) and timing[row] <= STAMPED and t["horizon"] != 0
+            if is_bare and _take_plain_tick(t, symbols[entry], times[row], prices[row]):
+                outcomes[entry] = STEPPED
+                continue
             own = extras[row] if len(extras) else no_extras
             outcomes[entry] = _take_tick(
                 t, symbols[entry], times[row], timing[row], prices[row], own, is_feed
