@@ -75,6 +75,44 @@ def test_a_long_frame_is_put_in_order_and_traced_in_its_own(losses, by):
     assert_near(by_day, book_losses(CLOSES)[1:])
 
 
+def test_symbols_may_be_a_level_of_the_index():
+    assert replay(BOOK, LONG.set_index(["symbol", "time"]).sort_index()).state == replay(BOOK, LONG).state
+
+
+@pytest.mark.parametrize(
+    ("frame", "cause"),
+    [
+        (CLOSES.reset_index(drop=True), "needs times"),
+        (CLOSES.add_suffix(" US"), r"none for 'A' .* it has 'A US'"),
+    ],
+)
+def test_a_wide_frame_that_cannot_be_read_says_what_it_lacks(frame, cause):
+    with pytest.raises(ValueError, match=cause):
+        replay(BOOK, frame)
+
+
+def test_a_wide_frame_too_large_for_one_request_goes_in_pieces_that_count_once(client, name, monkeypatch):
+    closes = CLOSES[::-1].copy()
+    closes.iloc[[3, 30], 0] = np.nan
+
+    def fed(book):
+        client.create(book, BOOK)
+        receipt = client.post(book, closes, trace=True, key="closes")
+        assert client.post(book, closes, key="closes")["duplicate"]
+        client.create(f"{book}-past", BOOK)
+        client.backfill(f"{book}-past", CLOSES)
+        worst = [each["loss"] for each in client.explain(f"{book}-past")["worst"]]
+        return [receipt[field] for field in ("step", "estimate", "trace", "unquoted")], worst
+
+    receipt, worst = fed(f"{name}-whole")
+    monkeypatch.setattr("tickstep_client._pieces._MOST_TICKS", 10)
+    assert fed(name) == (receipt, pytest.approx(worst, rel=1e-5))
+    assert client.get(f"{name}-past")["step"] > 1
+    closes.iloc[2, 1] = np.inf
+    with pytest.raises(Refused, match=r"^row 2: price.*108 oldest prices have applied"):
+        client.post(name, closes)
+
+
 def test_ticks_of_one_second_that_come_newest_first_are_turned_round_too(losses):
     times = pd.to_datetime(["2024-01-02 10:00:01", "2024-01-02 10:00:01", "2024-01-02 10:00:00"])
     frame = pd.DataFrame({"price": [4.0, 2.0, 8.0]}, times)

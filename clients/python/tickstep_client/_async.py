@@ -11,7 +11,8 @@ import httpx
 
 from tickstep_client._encoding import encoded, in_callers_rows, to_json
 from tickstep_client._endpoint import PASSING_STATUSES, Backoff, Endpoint
-from tickstep_client._errors import Refused
+from tickstep_client._errors import Refused, Unreachable
+from tickstep_client._pieces import joined, pieces
 from tickstep_client._replies import Document, Receipt, TickReceipt, Update
 from tickstep_client._stream import AsyncStream
 from tickstep_client._subscription import updates
@@ -117,7 +118,8 @@ class AsyncClient:
         """Post a datum, a list of data, a dict of lists or arrays, or a data frame: all of it or none.
 
         In a frame, the column `available.A` is `available["A"]`, and a pandas DatetimeIndex is `time`.
-        A frame of prices is put in order of time, and for a book it may have a column per symbol.
+        A frame of prices is put in order of time, and for a book it may have a column per symbol. Only
+        such a frame, if it has over 200,000 prices, goes in several requests.
         Give your own `key`, or `source` and `offset`, to count once across a restart of your program too.
         To go on after refused rows of a source, give their number as `dropped`.
         """
@@ -210,12 +212,25 @@ class AsyncClient:
             key = _key_or_fresh(key)
         body = await encoded(data, functools.partial(self._config, name), has_source=has_source)
         path = "/v1/ticks" if name is None else _path(name, "/data")
-        try:
-            return in_callers_rows(
-                await self._call("POST", path, body.data, key, **options), body.arrangement
-            )
-        except Refused as refusal:
-            raise Refused(in_callers_rows(refusal.problem, body.arrangement)) from None
+        whole: dict[str, Any] = {}
+        for first, piece in pieces(body, is_backfill="backfill" in options):
+            try:
+                reply = await self._call("POST", path, piece, f"{key}+{first}" if first else key, **options)
+            except Refused as refusal:
+                problem = in_callers_rows(refusal.problem, body.arrangement, first)
+                if first:
+                    problem["detail"] += (
+                        f" (the frame went in pieces, and its {first:,} oldest prices have applied)"
+                    )
+                raise Refused(problem) from None
+            except Unreachable as failure:
+                failure.key = key
+                raise
+            reply = in_callers_rows(reply, body.arrangement, first)
+            whole = joined(whole, reply) if whole else reply
+        if body.arrangement and whole.get("trace"):
+            whole["trace"] = body.arrangement.restored(whole["trace"])
+        return whole
 
     async def _call(
         self,

@@ -49,21 +49,20 @@ async def encoded(
     return body
 
 
-def in_callers_rows(reply: dict[str, Any], arrangement: Arrangement | None) -> dict[str, Any]:
-    """A receipt or a problem, with its trace and its row numbers as in the frame that was given."""
+def in_callers_rows(reply: dict[str, Any], arrangement: Arrangement | None, first: int = 0) -> dict[str, Any]:
+    """A problem or a reply to ticks, with row numbers as in the frame. `first` data went before these."""
     if arrangement is None:
         return reply
     if "row" in reply:
-        row = arrangement.row_of(reply["row"])
+        row = arrangement.row_of(first + reply["row"])
         return reply | {
             "row": row,
             "detail": reply["detail"].replace(f"row {reply['row']}:", f"row {row}:", 1),
         }
-    if reply.get("refused"):
-        return reply | {
-            "refused": {name: in_callers_rows(each, arrangement) for name, each in reply["refused"].items()}
-        }
-    return reply | {"trace": arrangement.restored(reply["trace"])} if reply.get("trace") else reply
+    refused = {
+        name: in_callers_rows(each, arrangement, first) for name, each in reply.get("refused", {}).items()
+    }
+    return reply | {"refused": refused} if refused else reply
 
 
 def _to_body(data: Any, config: Mapping[str, Any] | None, has_source: bool) -> Body:

@@ -81,7 +81,14 @@ def arranged_prices(
     if fields & _QUOTES:
         is_long = fields <= _TICK_FIELDS | _TRADE_AND_CLOSE_FIELDS
         return _long(columns, config, has_source) if is_long else None
-    if "time" not in columns or fields & (_TICK_FIELDS | _TRADE_AND_CLOSE_FIELDS):
+    if fields & (_TICK_FIELDS | _TRADE_AND_CLOSE_FIELDS):
+        return None
+    if "time" not in columns:
+        if config is not None and series.keys() & followed_symbols(config):
+            raise ValueError(
+                "a frame with a column per symbol needs times, in its index or in one column. If they are "
+                "text, convert them first, as with pandas.to_datetime."
+            )
         return None
     return _wide(columns["time"], series, _known(config), has_source)
 
@@ -98,6 +105,11 @@ def _known(config: Config | None) -> Config:
 
 def _long(columns: dict[str, Any], config: Config | None, has_source: bool) -> Prices | None:
     """A row per tick or trade."""
+    index: Any = getattr(next(columns[name] for name in columns if name != "time"), "index", None)
+    if "symbol" not in columns and "symbol" in getattr(index, "names", ()):
+        config = _known(config)
+        if config is FEED or followed_symbols(config):
+            columns = columns | {"symbol": index.get_level_values("symbol")}
     data: Any = None if columns.keys() <= _TICK_FIELDS else ragged_rows(columns, ())
     if data is not None:
         data = [_with_quote(row) for row in data]
@@ -151,8 +163,13 @@ def _wide(times: Any, series: dict[str, Any], config: Config, has_source: bool) 
     closes = {
         symbol: as_list(_values("price", column)) for symbol, column in series.items() if symbol in followed
     }
-    if not closes:
+    if not followed:
         return None
+    if not closes:
+        raise ValueError(
+            f"the frame has no column called price, and none for {_some(followed)}, which the tracker "
+            f"follows; it has {_some(set(series))}"
+        )
     if has_source:
         raise ValueError(
             "a source's offsets count ticks, and a row of a wide frame holds several. Send it under a key, "
