@@ -23,9 +23,29 @@ _DROP = """([name, bytes]) => {
   }
 }"""
 
+_SHOWN_CELLS = """rows => rows.map(row =>
+  [...row.cells].filter(cell => cell.checkVisibility()).map(cell => cell.textContent))"""
+
 
 def prices(count):
     return (100 * np.exp(np.random.default_rng(1).normal(0, 0.01, count).cumsum())).round(4).tolist()
+
+
+def daily_ticks(symbols, days=300):
+    """Columns of finished days from 2020-01-01, in which all symbols move with one market."""
+    random = np.random.default_rng(2)
+    moves = random.normal(0, 0.01, (days, 1)) + random.normal(0, 0.005, (days, len(symbols)))
+    dates = np.datetime64("2020-01-01") + np.arange(days)
+    return {
+        "time": [f"{date}/P1D" for date in dates for _ in symbols],
+        "symbol": list(symbols) * days,
+        "price": (100 * np.exp(moves.cumsum(0))).round(2).ravel().tolist(),
+    }
+
+
+def money(amount):
+    """As the page writes one of a book whose VaR is in the thousands."""
+    return f"{amount:z,.0f}".replace("-", "−")
 
 
 class Desk:
@@ -76,6 +96,20 @@ class Desk:
     def add_tracker(self, name, count=300, **columns):
         return self.add(name, {"kind": "var", "input": "price"}, {"price": prices(count), **columns})
 
+    def add_book(self, name, positions, days=300, **config):
+        book = {"kind": "var", "positions": positions, "horizon": "1d", "currency": "USD"}
+        return self.add(name, book | config, daily_ticks(positions, days))
+
+    def press(self, label):
+        """The dialog, which the button may have opened."""
+        self.page.get_by_role("button", name=label, exact=True).first.press("Enter")
+        return self.page.get_by_role("dialog")
+
+    def download(self, label):
+        with self.page.expect_download() as download:
+            self.press(label)
+        return download.value
+
     def open(self, name=""):
         self.page.goto(f"{self.server.url}/#/{name}")
         return self.page
@@ -86,11 +120,15 @@ class Desk:
     def figure(self, label):
         return self.page.locator(f".figures > div:has(dt:text-is('{label}')) > dd").first
 
+    def note(self, label):
+        """Under that figure."""
+        return self.page.locator(f".figures > div:has(dt:text-is('{label}')) > dd.note")
+
     def table(self, title):
         """Its rows' cells, by the first."""
         rows = self.page.locator(f"section:has(> h2:text-is('{title}')) tbody tr")
         expect(rows.first).to_be_visible()
-        cells = rows.evaluate_all("rows => rows.map(row => [...row.cells].map(cell => cell.textContent))")
+        cells = rows.evaluate_all(_SHOWN_CELLS)
         return {name: rest for name, *rest in cells}
 
     def chart(self, title):

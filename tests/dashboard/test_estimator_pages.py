@@ -35,7 +35,7 @@ def test_a_tracker_marks_its_breaches_and_keeps_up_with_the_feed(desk):
 
     desk.client.delete("ibm")
     expect(desk.page.get_by_role("status")).to_have_text("Deleted.")
-    expect(desk.figure("VaR 90%")).to_be_hidden()
+    expect(desk.figure("90% VaR")).to_be_hidden()
     desk.add_tracker("ibm", 50)
     expect(desk.figure("Step")).to_have_text("50")
     wait_for(lambda: len(desk.lines(LOSSES)["Loss"]) == 49)

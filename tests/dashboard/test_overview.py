@@ -152,7 +152,7 @@ def test_a_dead_service_strikes_out_its_numbers_and_the_page_recovers_by_itself(
     try:
         expect(page.locator("#outage")).to_contain_text("Not live: no connection to the service.")
         expect(page).to_have_title("NOT LIVE · ibm · Tickstep")
-        expect(desk.figure("VaR 99%")).to_have_css("text-decoration-line", "line-through")
+        expect(desk.figure("99% VaR")).to_have_css("text-decoration-line", "line-through")
         page.keyboard.press("Escape")
         expect(page.get_by_role("heading", name="No estimators yet")).to_have_count(0)
     finally:
@@ -180,3 +180,28 @@ def test_the_theme_follows_the_system_until_one_is_chosen(desk):
     page.get_by_label("Theme").select_option("light")
     page.reload()
     expect(page.locator("html")).to_have_css("color-scheme", "light")
+
+
+def test_alerts_are_counted_in_the_title_and_the_worst_can_come_first(desk):
+    desk.add_tracker("calm")
+    desk.add("near", {"kind": "var", "input": "price", "limit": 0.1}, {"price": prices(300)})
+    desk.add("over", {"kind": "var", "input": "price", "limit": 0.001}, {"price": prices(300)})
+    desk.add("typo", {"kind": "var", "positions": {"IBM": 1, "MSTF": 1}, "horizon": 60})
+    desk.client.ticks({"symbol": "IBM", "price": 100})
+    page = desk.open()
+    expect(page).to_have_title("2 alerts · Tickstep")
+    expect(desk.row("over").locator(".alerts")).to_contain_text("above the limit of 0.100%. Reduce the risk")
+    page.get_by_label("Order").select_option("worst first")
+    expect(page.locator("tbody a")).to_have_text(["over", "typo", "near", "calm"])
+    page.get_by_role("link", name="over").focus()
+    desk.client.update("over", {"limit": None})
+    expect(page.locator("tbody a")).to_have_text(["typo", "near", "calm", "over"])
+    expect(page.get_by_role("link", name="over")).to_be_focused()
+
+
+def test_a_daily_book_is_not_stale_when_a_feed_of_ticks_is(desk):
+    desk.add("daily", {"kind": "var", "positions": {"IBM": 1}, "horizon": "1d"}, {"price": [100]})
+    desk.add_tracker("ticks")
+    desk.open().get_by_label("Stale after").select_option("5 s")
+    expect(desk.row("ticks").locator(".status")).to_have_text("Stale")
+    expect(desk.row("daily").locator(".status")).to_have_text("Live")

@@ -13,7 +13,7 @@ import { kindOf } from "./kinds/table.js";
 import { labelSimulated, warningsOf } from "./labels.js";
 import { askToDelete } from "./manage/delete.js";
 import { openRename, openSettings } from "./manage/settings.js";
-import { configPanel, figure, tablePanel } from "./panels.js";
+import { configTable, figure, tablePanel } from "./panels.js";
 import { session } from "./session.js";
 import { Refused } from "./tickstep.js";
 import { dateTime } from "./times.js";
@@ -51,8 +51,14 @@ export class EstimatorPage {
   #figures = element("dl.figures");
   #age = element("dd");
   #ageNote = element("dd.note");
-  #bookParts = element("div.stack.book", { hidden: true });
   #tables = element("div.tables");
+  #config = element("div");
+  #columns = element(
+    "div.columns",
+    {},
+    this.#charts.element,
+    element("div.tables", {}, this.#tables, element("details.panel.config", {}, element("summary", {}, "Config"), this.#config)),
+  );
   #tools = element("div.controls.tools", { hidden: true }, [...this.#buttons.values()]);
   #footer = element("div.controls.footer", {}, button("Download history (CSV)", () => this.#download(downloadHistory)));
   #content = element(
@@ -66,8 +72,8 @@ export class EstimatorPage {
       this.#figures,
       element("dl.figures", {}, element("div.age", {}, element("dt", {}, "Last datum"), this.#age, this.#ageNote)),
     ),
-    this.#bookParts,
-    element("div.columns", {}, element("div", {}, this.#charts.element, this.#footer), this.#tables),
+    this.#columns,
+    this.#footer,
   );
 
   constructor(name) {
@@ -116,7 +122,9 @@ export class EstimatorPage {
     this.#alerts.show(estimator);
     patch(this.#warnings, warningsOf(estimator).map(warning));
     patch(this.#figures, figures.map(figure));
-    patch(this.#tables, [...tables.map(tablePanel), configPanel(estimator.config)]);
+    patch(this.#tables, tables.map(tablePanel));
+    setShown(this.#tables, tables.length);
+    patch(this.#config, [configTable(estimator.config)]);
     this.#book?.show(estimator, explanation);
     this.#charts.show(estimator, history.columns);
     // Last, so that a failure above is met again, and reported, at each poll.
@@ -130,8 +138,9 @@ export class EstimatorPage {
     this.#book?.close();
     const download = button("Download positions (CSV)", () => this.#download(downloadPositions));
     this.#book = isBook(estimator) ? new Book(this.name, download) : null;
-    this.#bookParts.replaceChildren(...(this.#book ? [this.#book.risk, this.#book.holdings] : []));
-    setShown(this.#bookParts, this.#book);
+    if (!this.#book) return;
+    this.#columns.before(this.#book.risk);
+    this.#columns.after(this.#book.holdings);
   }
 
   paint(now, connection) {
@@ -164,7 +173,7 @@ export class EstimatorPage {
       case "stale":
         return ["Stale feed", `No datum has come for ${age}, so these numbers are not current. Check the feed.`];
       case "behind":
-        return ["Old data", `These numbers are as of ${asOf}, which is the newest that the data goes.`];
+        return ["Old data", `The newest data is of ${asOf}, so these numbers are as of then.`];
       case "empty":
         return ["No data yet", this.#whyEmpty()];
       case "unreadable":

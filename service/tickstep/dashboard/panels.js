@@ -19,8 +19,8 @@ function meterOf(used) {
   return element(used > 1 ? "span.meter.over" : "span.meter", {}, element("span", { style: width }));
 }
 
-/** A row is a list of cells, the first of which names it. `lead` is paragraphs that come before the table. */
-export function tablePanel({ title, lead = [], head, rows, note }) {
+/** A row is a list of cells, the first of which names it. */
+function factsTable({ head, rows }) {
   const line = ([name, ...cells]) =>
     element("tr", {}, element("th", { scope: "row" }, name), cells.map((cell) => element("td", {}, cell)));
   const table = element(
@@ -29,24 +29,25 @@ export function tablePanel({ title, lead = [], head, rows, note }) {
     head && element("thead", {}, element("tr", {}, head.map((text) => element("th", { scope: "col" }, text)))),
     element("tbody", {}, rows.map(line)),
   );
+  return element("div.scrolling", {}, table);
+}
+
+/** `lead` is paragraphs that come before the table. */
+export function tablePanel({ title, lead = [], note, ...table }) {
   return element(
     "section.panel",
     {},
     element("h2", {}, title),
     lead.map((paragraph) => element("p.lead", {}, paragraph)),
-    element("div.scrolling", {}, table),
+    factsTable(table),
     note && element("p.note", {}, note),
   );
 }
 
-export function configPanel(config) {
-  const shown = (value) => element("code", {}, spelled(value));
+export function configTable(config) {
   // A config's positions are those that the book started with, and would pass for those that it holds.
   const given = Object.entries(config).filter(([field, value]) => value !== null && field !== "positions");
-  const rows = given.map(([field, value]) => [field, shown(value)]);
-  const panel = tablePanel({ title: "Config", rows });
-  panel.classList.add("config");
-  return panel;
+  return factsTable({ rows: given.map(([field, value]) => [field, element("code", {}, spelled(value))]) });
 }
 
 function spelled(value) {

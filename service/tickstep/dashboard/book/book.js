@@ -63,5 +63,7 @@ export class Book {
 
   close() {
     this.#whatIf.close();
+    this.risk.remove();
+    this.holdings.remove();
   }
 }
