@@ -1,3 +1,4 @@
+import os
 import shutil
 from pathlib import Path
 
@@ -29,7 +30,8 @@ def own_server(tmp_path_factory):
     (record := folder / "expectile-1.dist-info").mkdir()
     (record / "METADATA").write_text("Name: expectile\nVersion: 1\n")
     (record / "entry_points.txt").write_text(f"[tickstep.kinds]\nexpectile = {PLUG_IN.stem}:KIND\n")
-    with Server(folder, env={"PYTHONPATH": str(folder), **TOKENS}) as running:
+    path = os.pathsep.join([str(folder), *filter(None, [os.environ.get("PYTHONPATH")])])
+    with Server(folder, env={"PYTHONPATH": path, **TOKENS}) as running:
         yield running
 
 
