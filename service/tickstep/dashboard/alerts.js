@@ -10,7 +10,7 @@ const MOST_UNFOLDED = 3;
 /** Each code's title, and the keys of the page's actions that answer it. */
 const CODES = new Map([
   ["over_limit", ["Over the limit", "whatIf", "settings"]],
-  ["unpriced", ["No price", "addPrices", "rename"]],
+  ["unpriced", ["No price", "backfill", "rename"]],
   ["stale", ["Halted or silent", "rename"]],
   ["lagging", ["Delayed feed"]],
   ["time_jump", ["Wrongly dated tick"]],
@@ -19,7 +19,7 @@ const CODES = new Map([
   ["check_quantity", ["Check the quantity"]],
   ["suspected_split", ["Suspected split"]],
   ["spacing_changed", ["Spacing changed"]],
-  ["new_symbol", ["Too little history", "addPrices"]],
+  ["new_symbol", ["Too little history", "backfill"]],
 ]);
 
 export const alertCount = ({ alerts = [], more_alerts: more = 0 }) => alerts.length + more;

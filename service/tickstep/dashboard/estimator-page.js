@@ -5,7 +5,7 @@ import { Book } from "./book/book.js";
 import { ChartStack } from "./chart-stack.js";
 import { button, element, patch, setAttribute, setShown, setText } from "./dom.js";
 import { downloadHistory, downloadPositions, downloadReport } from "./downloads.js";
-import { choosePrices, takesPrices } from "./file-dialog.js";
+import { choosePrices, openBackfill, takesPrices } from "./files/prices.js";
 import { NONE, count, duration } from "./format.js";
 import { ageSeconds, showStatus, staleAfterControl, statusOf, timingOf } from "./freshness.js";
 import { extendedHistory } from "./history.js";
@@ -31,6 +31,7 @@ export class EstimatorPage {
     whatIf: { label: "What if…", isOffered: isBook, run: () => this.#book.openWhatIf() },
     report: { label: "Report", isOffered: () => true, run: () => this.#download(downloadReport) },
     addPrices: { label: "Add prices…", classes: ".for-writer", isOffered: takesPrices, run: () => choosePrices(this.estimator) },
+    backfill: { label: "Add its past prices…", classes: ".for-writer", isOffered: isBook, run: (symbol) => openBackfill(this.estimator, symbol) },
     settings: { label: "Settings…", classes: ".for-admin", isOffered: () => true, run: () => openSettings(this.estimator) },
     rename: { label: "Rename the symbol…", classes: ".for-admin", isOffered: isBook, run: (symbol) => openRename(this.estimator, symbol) },
     delete: { label: "Delete…", classes: ".for-admin", isOffered: () => true, run: () => askToDelete(this.name) },
@@ -137,7 +138,8 @@ export class EstimatorPage {
   #makeBook(estimator) {
     this.#book?.close();
     const download = button("Download positions (CSV)", () => this.#download(downloadPositions));
-    this.#book = isBook(estimator) ? new Book(this.name, download) : null;
+    const addSymbol = button("Add a symbol…", () => openBackfill(this.estimator), ".for-writer");
+    this.#book = isBook(estimator) ? new Book(this.name, { download, addSymbol }) : null;
     if (!this.#book) return;
     this.#columns.before(this.#book.risk);
     this.#columns.after(this.#book.holdings);

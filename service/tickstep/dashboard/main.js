@@ -4,7 +4,7 @@ import { Connection } from "./connection.js";
 import { isDialogOpen } from "./dialog.js";
 import { byId } from "./dom.js";
 import { EstimatorPage } from "./estimator-page.js";
-import { acceptFiles } from "./file-dialog.js";
+import { acceptFiles } from "./files/dropping.js";
 import { openCreate } from "./manage/create.js";
 import { Overview } from "./overview.js";
 import { useToken } from "./session.js";
@@ -49,5 +49,5 @@ addEventListener("keydown", (event) => {
 });
 addEventListener("hashchange", showPage);
 
-acceptFiles();
+acceptFiles(() => (page.fate ? undefined : page.estimator));
 showPage();

@@ -1,6 +1,6 @@
 // What an empty service shows.
 
-import { byId, element } from "./dom.js";
+import { button, byId, element } from "./dom.js";
 import { serviceUrl, session } from "./session.js";
 
 function commands() {
@@ -17,14 +17,15 @@ export function welcome() {
     "section.panel.card.welcome",
     {},
     element("h1", {}, "No estimators yet"),
-    element("h2", {}, "Start from a price file"),
+    element("h2.for-admin", {}, "Start from your files"),
     element(
-      "div.dropzone",
+      "div.dropzone.for-admin",
       {},
-      element("p", {}, "Drop a CSV, Excel, Parquet or JSON Lines file anywhere on this page to track its VaR."),
-      element("button.primary", { type: "button", onclick: () => byId("file").click() }, "Choose a file…"),
+      element("p", {}, "Drop a file of holdings and a file of prices anywhere on this page, to see how much the book can lose and from what."),
+      button("Make a book…", () => byId("make-book").click(), ".primary"),
+      element("p.note", {}, "A file of one symbol's prices alone makes a tracker of its VaR."),
     ),
-    element("h2", {}, "Or connect a feed"),
+    element("h2", {}, "Connect a feed"),
     element("pre", { tabindex: 0 }, commands()),
     element(
       "p",
@@ -33,7 +34,7 @@ export function welcome() {
       element("a", { href: "docs" }, "API reference"),
       " has the other kinds.",
     ),
-    element("h2", {}, "Or look at a simulated market"),
+    element("h2", {}, "Look at a simulated market"),
     element("pre", {}, "tickstep demo"),
   );
 }

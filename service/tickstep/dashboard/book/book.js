@@ -35,10 +35,11 @@ export class Book {
   risk = element("div.columns.book-risk");
   holdings;
 
-  constructor(name, downloadButton) {
+  /** `download` and `addSymbol` are buttons. */
+  constructor(name, { download, addSymbol }) {
     this.#name = name;
-    this.#whatIf = new WhatIf(name, () => this.#positions.draw());
-    this.#positions = new PositionTable(this.#whatIf, downloadButton);
+    this.#whatIf = new WhatIf(name, addSymbol, () => this.#positions.draw());
+    this.#positions = new PositionTable(this.#whatIf, download);
     this.holdings = element("div.holdings", {}, this.#positions.element, this.#whatIf.element);
   }
 

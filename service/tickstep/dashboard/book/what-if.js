@@ -30,6 +30,7 @@ export class WhatIf {
   #comparison = element("tbody");
   #changes = element("ul.changes");
   #refusal = element("p.refusal", { role: "alert" });
+  #buttons = element("div.controls", {}, button("Clear", () => this.#clear()), button("Close what if", () => this.#leave()));
   element = element(
     "section.panel.what-if",
     { hidden: true },
@@ -44,10 +45,11 @@ export class WhatIf {
     ),
     this.#changes,
     this.#refusal,
-    element("div.controls", {}, button("Clear", () => this.#clear()), button("Close what if", () => this.#leave())),
+    this.#buttons,
   );
 
-  constructor(name, onChange) {
+  constructor(name, addSymbolButton, onChange) {
+    this.#buttons.prepend(addSymbolButton);
     this.#name = name;
     this.#onChange = onChange;
   }

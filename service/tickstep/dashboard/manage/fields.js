@@ -132,8 +132,8 @@ export function levelField(value, hint) {
   return { ...made, read };
 }
 
-export function zoneField(value) {
-  const made = textField({ label: "Time zone", value, placeholder: "UTC" });
+export function zoneField(value, hint) {
+  const made = textField({ label: "Time zone", value, hint, placeholder: "UTC" });
   const zones = ["UTC", ...Intl.supportedValuesOf("timeZone")].map((zone) => element("option", { value: zone }));
   made.element.append(element("datalist", { id: `${made.control.id}-zones` }, zones));
   made.control.setAttribute("list", `${made.control.id}-zones`);
