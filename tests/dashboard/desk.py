@@ -15,9 +15,9 @@ _FIRST_VISIT = f"""if (location.protocol === "http:" && !localStorage.length) {{
   localStorage["tickstep.stale-after"] = '[["*", 3600]]';
   sessionStorage["tickstep.token"] = "{ADMIN}";
 }}"""
-_DROP = """([name, bytes]) => {
+_DROP = """(files) => {
   const dataTransfer = new DataTransfer();
-  dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
+  for (const [name, text] of Object.entries(files)) dataTransfer.items.add(new File([text], name));
   for (const type of ["dragover", "drop"]) {
     document.body.dispatchEvent(new DragEvent(type, { dataTransfer, bubbles: true, cancelable: true }));
   }
@@ -73,7 +73,7 @@ class Desk:
     def clear(self):
         self.page.unroute_all()
         self.page.set_viewport_size(_SCREEN)
-        self.page.keyboard.press("Escape")
+        self.page.evaluate("document.querySelector('dialog')?.close()")
         self.open()
         for document in self.client.list():
             self.client.delete(document["name"])
@@ -140,7 +140,8 @@ class Desk:
         """What plotly has drawn, by name."""
         return dict(self.chart(title).evaluate("plot => plot.data.map(trace => [trace.name, trace.y])"))
 
-    def drop(self, name, content):
+    def drop(self, files):
+        """`files` has the text of each by its name. Returns the dialog."""
         expect(self.page.locator("#connection")).to_have_text("Connected")
-        self.page.evaluate(_DROP, [name, list(content)])
+        self.page.evaluate(_DROP, files)
         return self.page.get_by_role("dialog")

@@ -29,11 +29,20 @@ function showOutcome(title, name, files, fed, more = []) {
   showDialog(title, [element("p", {}, summary), noteList([...fed.report, ...fed.notes, ...more])], "Close");
 }
 
-/** Times that name no zone were read in the tracker's when it was made here, so they are again. */
-const zoneOf = ({ timezone }) => (timezone && timezone !== "UTC" ? { timezone } : {});
+/** The service reads a file that it has had in the same zone as before. Of another, only the user knows. */
+async function askForZone({ name, config: { timezone } }, files, found) {
+  if (timezone === "UTC" || !found.needs_zone || found.fed_before.includes(name)) return undefined;
+  const show = (content) => showDialog(`A question about ${titleOf(files)}`, content);
+  return ask("Its times name no zone. Which are they in?", [timezone, "UTC"].map((zone) => [zone, zone]), show);
+}
 
-async function addTo({ name, config }, files, answers, signal) {
-  const fed = await feed(name, files, { ...zoneOf(config), ...answers }, signal);
+/** `found` is the files' preview, if there is one yet. */
+async function addTo(estimator, files, answers, signal, found) {
+  const { name, config } = estimator;
+  if (config.timezone !== "UTC") {
+    answers.timezone = await askForZone(estimator, files, found ?? (await preview(files, answers, signal)));
+  }
+  const fed = await feed(name, files, answers, signal);
   showOutcome(fed.counted ? `Added ${counted(fed.counted, "price")} to ${name}` : `Nothing new for ${name}`, name, files, fed);
 }
 
@@ -67,7 +76,7 @@ export async function takePrices(files, shown, signal) {
     const choices = [...names.map((each) => [each, `Add to ${each}`]), [undefined, "Make something new"]];
     name = await ask("Where should these prices go?", choices, (content) => showDialog(titleOf(files), content));
   }
-  if (name) return addTo(await session.client.get(name, { signal }), files, answers, signal);
+  if (name) return addTo(await session.client.get(name, { signal }), files, answers, signal, found);
   if (session.role !== "admin") throw Object.assign(new Error(), { status: 403 });
   if (found.symbols.length <= 1 && files.length === 1) return makeTracker(files, found, answers, signal);
   const symbol = await askForSymbol(files, found.symbols);
@@ -87,7 +96,8 @@ export function choosePrices(estimator) {
 }
 
 /** Gives a book a symbol's past moves. One that is new to the book joins it with quantity 0. */
-export function openBackfill({ name, config }, known) {
+export function openBackfill(estimator, known) {
+  const { name } = estimator;
   const signal = startTask();
   const symbol = textField({ label: "Symbol", value: known, isRequired: true, hint: "As the feed and the file spell it." });
   const multiplier = numberField({ label: "Multiplier", placeholder: "1", hint: "Money per unit of price, such as 50 for an index future." });
@@ -95,8 +105,9 @@ export function openBackfill({ name, config }, known) {
   let files = [];
   const choose = () => chooseFiles((given) => setText(chosen, titleOf((files = given))));
   const backfill = async (wanted, terms) => {
-    const options = { ...zoneOf(config), symbols: [wanted] };
-    await preview(files, options, signal); // which refuses files that lack it, before the book changes
+    const options = { symbols: [wanted] };
+    const found = await preview(files, options, signal); // which refuses files that lack it, before the book changes
+    options.timezone = await askForZone(estimator, files, found);
     const { positions } = (await session.client.get(name, { signal })).config;
     if (!Object.hasOwn(positions, wanted)) {
       const instruments = terms && { instruments: Object.fromEntries([[wanted, terms]]) };
