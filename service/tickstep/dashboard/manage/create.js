@@ -64,7 +64,7 @@ function fieldFor(key, property, isRequired) {
     if (shape.type === "array" && (isNumber(shape.items) || shape.items?.type === "string")) {
       return fields.listField({ ...options, ofNumbers: isNumber(shape.items), hint: `${options.hint ?? ""} One to a line.` });
     }
-    if (isNumber(shape.additionalProperties)) return fields.pairsField({ ...options, heads: ["Name", "Number"] });
+    if (isNumber(shape.additionalProperties)) return fields.pairsField({ ...options, heads: ["Key", "Number"] });
   }
   return fields.jsonField({ ...options, placeholder: JSON.stringify(example ?? {}) });
 }
