@@ -11,18 +11,20 @@ import orjson
 from numpy.typing import NDArray
 
 from tickstep.engine.follower import UNKNOWN_STAMPS, Follower
+from tickstep.engine.journal import NO_RUN, Journal
 from tickstep.limits import Limits
 from tickstep.problems import Invalid
 from tickstep.runtime.images import CHECKSUM, FOLLOWER, VERSION
 from tickstep.runtime.kind import Integers
 from tickstep.store.records import Damaged, Unreadable
-from tickstep.store.shelves import Fetched, Shelves
+from tickstep.store.shelves import Fetched, Head, Shelves
 
 _PER_FETCH = 64  # opening more at once would hold up other requests
 _IDLE_SECONDS = 600.0
 _MOST_RECHECKED_WORDS = 2**13  # a larger image has its checksum tested only when it is read whole
 
-_SLOT = np.dtype([("shelf", "i8"), ("used", "f8"), ("is_held", "?")])
+# `run` is the journal's in which it was last checked against Redis.
+_SLOT = np.dtype([("shelf", "i8"), ("used", "f8"), ("run", "i8"), ("is_held", "?")])
 
 
 def _doubled(array: NDArray[Any]) -> NDArray[Any]:
@@ -49,6 +51,7 @@ class Followers:
         """Changes when a slot comes to mean something else."""
         self.old_keys_until = 0
         """When the last of the idempotency keys that came from format 1 ends, in epoch seconds."""
+        self.journals: dict[int, Journal] = {}  # by shelf
         self._limits = limits
         self._free = list(range(63, -1, -1))
         self._turns: dict[str, _Turn] = {}
@@ -60,16 +63,31 @@ class Followers:
         await self.shelves.open()
         if name in self.by_name:
             head = await self.shelves.head(name)
-            if head and (follower := self.by_name.get(name)):
+            if (follower := self.by_name.get(name)) and (known := self._as_in_redis(follower, head)):
                 self.slots["used"][follower.slot] = time.monotonic()
-                if head[:8] == follower.committed[:1].tobytes():
-                    return follower
-                if head[:8] == follower.working[:1].tobytes():
-                    return follower.as_landed()
+                return known
         async with self.holding(name):
             if faults := await self.catch_up([name]):
                 raise faults[name]
             return self.by_name.get(name)
+
+    def journal_of(self, shelf: int) -> Journal:
+        return self.journals.get(shelf) or self.journals.setdefault(shelf, Journal(self.shelves, shelf))
+
+    def _as_in_redis(self, follower: Follower, head: Head) -> Follower | None:
+        """None if we must read it."""
+        shelf, _, run, is_held = self.slots[follower.slot].item()
+        if head.journal_token is not None:
+            journal = self.journal_of(shelf)
+            if head.journal_token not in (journal.token, journal.next_token):
+                return None
+            if head.journal_token == journal.next_token and is_held:
+                return follower.as_landed()
+            if run == journal.run:
+                return follower
+        if head.page and head.page[:8] == follower.committed[:1].tobytes():
+            return follower
+        return follower.as_landed() if head.page and head.page[:8] == follower.working[:1].tobytes() else None
 
     async def load(self, names: Sequence[str]) -> dict[str, Unreadable]:
         """Those that we do not hold yet. Returns why any cannot be read."""
@@ -121,11 +139,13 @@ class Followers:
             raise Damaged(name, "its state does not match its checksum")
         if follower is not held:
             self.install(follower)
+        self.slots["run"][follower.slot] = NO_RUN
 
     def install(self, follower: Follower) -> None:
         """In place of any of that name, which the caller holds."""
         if old := self.by_name.get(follower.name):
             follower.slot, self.epoch = old.slot, self.epoch + 1
+            self.slots["run"][old.slot] = NO_RUN
         else:
             if not self._free:
                 size = len(self.slots)
@@ -133,7 +153,7 @@ class Followers:
                 self.by_slot, self.names = _doubled(self.by_slot), _doubled(self.names)
                 self.entries, self.slots = _doubled(self.entries), _doubled(self.slots)
             follower.slot = self._free.pop()
-            self.slots[follower.slot] = self.shelves.number_of(follower.name), time.monotonic(), False
+            self.slots[follower.slot] = self.shelves.number_of(follower.name), time.monotonic(), NO_RUN, False
         slot, self.old_keys_until = follower.slot, max(self.old_keys_until, follower.old_keys_until)
         self.by_name[follower.name] = self.by_slot[slot] = follower
         self.names[slot], self.entries[slot] = follower.name, follower.entry[0]

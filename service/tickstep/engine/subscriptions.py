@@ -17,7 +17,6 @@ from tickstep.store import keys
 from tickstep.store.connection import Connection, Unavailable, error_code
 from tickstep.store.nodes import Nodes
 from tickstep.store.records import NotFound, Unreadable, View
-from tickstep.store.shelves import names_in
 
 log = logging.getLogger("tickstep.engine")
 
@@ -147,7 +146,7 @@ class Hub:
 
     def _on_message(self, channel: bytes, message: bytes) -> None:
         if channel == _SHELF_NEWS:
-            for changed in self._topics.keys() & names_in(message):
+            for changed in self._topics.keys() & message.decode(errors="replace").split():
                 self._topics[changed].is_of_ticks = True
                 self._refresh(changed)
         elif name := self._names.get(channel):

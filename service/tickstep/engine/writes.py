@@ -11,6 +11,7 @@ from tickstep.engine.documents import Contents, as_json, lineage_of, view_of
 from tickstep.engine.draft import Draft
 from tickstep.engine.follower import Follower, new_version
 from tickstep.engine.followers import Followers
+from tickstep.engine.journal import NO_RUN
 from tickstep.engine.loader import OpenRecord
 from tickstep.problems import Invalid
 from tickstep.runtime import images
@@ -64,7 +65,7 @@ async def write_follower(
     histories = {name: draft.history} if draft.history.rows or draft.history.mode == "replace" else {}
     if draft.runner is before.runner:
         after, old_pages, changes = before, 0, _seal(before, draft, has_new_sources, now)
-        packed = images.packed(before.entry, changes)
+        packed = images.packed(before.entry, changes.pages)
     else:
         after, old_pages = _laid_out_afresh(before, draft), int(before.committed[PAGES])
         await shelves.route(name, before.generation, set(after.routed).difference(before.routed))
@@ -72,7 +73,9 @@ async def write_follower(
         pages, count = after.paging.counted_pages(after.committed)
         head = head_field(name)
         packed = struct.pack(f"<B{len(head)}sqI", len(head), head, before.committed[VERSION], count) + pages
-    commit = ShelfCommit(packed, draft.keys, fields, histories, name, old_pages)
+    changed = [name] if after is not before or len(changes.pages) else []
+    commit = ShelfCommit(packed, changed, draft.keys, fields, histories, name, old_pages)
+    followers.slots["run"][before.slot] = NO_RUN  # we may never hear what became of this commit
     verdict = await contention.attempt(functools.partial(shelves.commit, shelves.number_of(name), commit))
     if verdict.outcome == "done":
         if after is before:

@@ -133,9 +133,35 @@ def seal(
     return Changes(_seal(followers, steps, rows, is_forced, version, now, is_finite), is_finite)
 
 
-def packed(followers: NDArray[np.void], changes: Changes) -> bytes:
-    """For each follower: its stored name after its length, its committed version, and its counted pages."""
-    return _packed(followers, changes.pages).tobytes()
+def packed(
+    followers: NDArray[np.void], pages: Integers, is_checked: NDArray[np.bool_] | None = None
+) -> bytes:
+    """For each follower: its stored name after its length, its committed version, and its counted pages.
+
+    One that is not to be checked has 0 for a version, and is left out if it has no pages.
+    """
+    is_checked = np.ones(len(followers), np.bool_) if is_checked is None else is_checked
+    return _packed(followers, pages, is_checked).tobytes()
+
+
+def packed_as_committed(followers: NDArray[np.void], pages: Integers) -> bytes:
+    """`pages` may repeat, and be in any order."""
+    _, firsts = np.unique(pages[:, 0] << 32 | pages[:, 1], return_index=True)
+    committed = followers.copy()
+    committed["working"] = committed["committed"]
+    return packed(committed, pages[firsts], np.zeros(len(followers), np.bool_))
+
+
+@kernel
+def split_by_pace(followers: NDArray[np.void], pages: Integers) -> tuple[Integers, Integers]:
+    """The pages that any tick may change, and the others."""
+    parts, counts = np.empty((2, len(pages), 4), np.int64), np.zeros(2, np.int64)
+    for row in range(len(pages)):
+        part = int(pages[row, 2] >= followers[pages[row, 0]]["edits"])
+        for column in range(4):
+            parts[part, counts[part], column] = pages[row, column]
+        counts[part] += 1
+    return parts[0, : counts[0]], parts[1, : counts[1]]
 
 
 @kernel
@@ -292,7 +318,7 @@ def _put_page(out: NDArray[np.uint8], at: int, number: int, image: Integers, sta
 
 
 @kernel
-def _packed(followers: NDArray[np.void], pages: Integers) -> NDArray[np.uint8]:
+def _packed(followers: NDArray[np.void], pages: Integers, is_checked: NDArray[np.bool_]) -> NDArray[np.uint8]:
     size = 0
     for place in range(len(followers)):
         size += 13 + followers[place]["name_bytes"]
@@ -301,17 +327,20 @@ def _packed(followers: NDArray[np.void], pages: Integers) -> NDArray[np.uint8]:
     out, at, page = np.empty(size, np.uint8), 0, 0
     for place in range(len(followers)):
         follower, end = followers[place], page
-        committed, working = _images(follower)
         while end < len(pages) and pages[end, 0] == place:
             end += 1
+        if end == page and not is_checked[place]:
+            continue
+        committed, working = _images(follower)
+        version = committed[VERSION] if is_checked[place] else 0
         at = _put(out, at, follower["name_bytes"], np.int64(1))
         for byte in array_at(follower["name"], follower["name_bytes"], np.uint8):
             out[at], at = byte, at + 1
-        at = _put(out, _put(out, at, committed[VERSION], np.int64(8)), end - page, np.int64(4))
+        at = _put(out, _put(out, at, version, np.int64(8)), end - page, np.int64(4))
         for index in range(page, end):
             at = _put_page(out, at, pages[index, 1], working, pages[index, 2], pages[index, 3])
         page = end
-    return out
+    return out[:at]
 
 
 @kernel
@@ -358,7 +387,7 @@ def exercise(paging: Paging, plan: int, state: bytes) -> None:
     paging.describe(followers[0], plan, committed, working, name)
     paging.read_pages(working, paging.counted_pages(committed)[0], ON_EDIT)
     changes = seal(followers, one, one, np.ones(1, np.bool_), 2, 0)
-    packed(followers, changes)
+    packed(followers, split_by_pace(followers, changes.pages)[0])
     accept(followers, changes.pages)
     undo(followers)
     steps_and_rows(followers)

@@ -1,6 +1,6 @@
 """What a commit to a record and one to a shelf have in common."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 MOST_KEYS_PER_COMMIT = 2048  # Lua's unpack takes 8,000 values at most
 
@@ -38,12 +38,16 @@ def rows_replaced(rows: bytes) -> HistoryWrite:
 
 
 class Verdict(NamedTuple):
-    outcome: Literal["done", "conflict", "busy", "repeats"]
+    outcome: Literal["done", "conflict", "busy", "repeats", "rerouted", "broken"]
     repeats: dict[str, bytes]  # what is stored for the keys that were seen before
     behind: list[str]  # after a conflict on a shelf: the followers that had moved on
+    is_unbroken: bool = False  # once done on a shelf: whether it found the token that it expected
+    entries: int = 0  # and how many the journal now has
 
 
-def verdict_of(outcome: bytes, found: list[bytes]) -> Verdict:
+def verdict_of(outcome: bytes, found: list[Any]) -> Verdict:
+    if outcome == b"done" and found:
+        return Verdict("done", {}, [], bool(found[0]), found[1])
     if outcome == b"repeats":
         return Verdict("repeats", dict(zip(map(bytes.decode, found[::2]), found[1::2], strict=True)), [])
     return Verdict(outcome.decode(), {}, [name.decode() for name in found])  # type: ignore[arg-type]

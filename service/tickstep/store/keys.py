@@ -2,7 +2,9 @@
 
 NAMES = "tickstep:catalog:{catalog}:names"  # sorted set of "name generation"
 SHELF_COUNT = "tickstep:catalog:{catalog}:shelves"
-SHELF_NEWS = "tickstep:shelves:changes"  # a channel: the head fields of the followers that a commit changed
+SHELF_NEWS = (
+    "tickstep:shelves:changes"  # a channel: the followers that a commit may have changed
+)
 
 
 def format_1_followers(symbol: str) -> str:

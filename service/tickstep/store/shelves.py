@@ -21,6 +21,7 @@ from tickstep.store.records import Damaged, foreign_key, new_token
 
 _COMMIT = Script("for_shelves", "for_commits", "shelf_commit")
 _HISTORY = Script("for_shelves", "for_histories", "shelf_history")
+_CHECKPOINT = Script("for_shelves", "shelf_checkpoint")
 _READ, _ROUTES = Script("for_shelves", "shelf_read"), Script("routes")
 
 # More spread a market over more primaries, and cost one more script per batch. Twelve divides evenly among 2,
@@ -34,13 +35,27 @@ EVERY_SYMBOL = ""
 """Every follower is routed under it too, for a close that names no symbol."""
 
 
+class Journalling(NamedTuple):
+    token: bytes = b""  # that our last commit of ticks left
+    next_token: bytes = b""
+    entry: bytes = b""  # pages, like `ShelfCommit.packed`. It is refused unless the token is still ours.
+
+
+class Head(NamedTuple):
+    page: bytes | None
+    journal_token: bytes | None  # None if the journal is empty, so that the page is the newest
+
+
 class ShelfCommit(NamedTuple):
     packed: bytes  # see `images.packed`
+    changed: Sequence[str]  # the followers whose subscribers are to look again
     keys: Mapping[str, bytes]  # what to store for each idempotency key, or nothing to only look it up
     fields: Sequence[Argument]  # pairs, from `sources_field` and `description_field`
     histories: Mapping[str, HistoryWrite]
     owner: str | None = None  # the follower whose keys these are, or None for those of ticks
     old_pages: int = 0  # of a lone follower that is laid out afresh
+    journalling: Journalling = Journalling()
+    routes_version: bytes = b""  # if given, it is refused unless the shelf's routes still have that one
 
 
 class Fetched(NamedTuple):
@@ -52,11 +67,6 @@ class Fetched(NamedTuple):
 
 def head_field(name: str) -> bytes:
     return f"{name}{_HEAD}".encode()
-
-
-def names_in(news: bytes) -> list[str]:
-    """Of a message on `keys.SHELF_NEWS`."""
-    return news.decode(errors="replace").split(_HEAD)
 
 
 def sources_field(name: str) -> str:
@@ -99,10 +109,18 @@ class Shelves:
     def tag_of(self, text: str) -> str:
         return self.tags[self.number_of(text)]
 
-    async def head(self, name: str) -> bytes | None:
+    def new_token(self) -> bytes:
+        return (self._process + new_token()).encode()
+
+    async def head(self, name: str) -> Head:
         pages = keys.pages(self.tag_of(name))
-        head: bytes | None = await self._nodes.call(pages, "HGET", pages, head_field(name))
-        return head
+        page, entries, token = await self._nodes.call(
+            pages, "HMGET", pages, head_field(name), " entries", " token"
+        )
+        return Head(page, (token or b"lost") if entries else None)
+
+    async def checkpoint(self, shelf: int, token: bytes, merged: bytes) -> None:
+        await self._nodes.run(_CHECKPOINT, [keys.pages(self.tags[shelf])], token, merged)
 
     async def fetch(self, shelf: int, known: Mapping[str, bytes]) -> dict[str, Fetched | None]:
         """What is new of these followers: None for one that is gone, and no entry for one that is as known.
@@ -148,13 +166,16 @@ class Shelves:
             fields = [*fields, " writer", self._process]
         outcome, *found = await self._nodes.run(
             _COMMIT,
-            [keys.pages(tag), *seen, *histories],
+            [keys.pages(tag), keys.routes_version(tag), *seen, *histories],
             commit.packed,
             self._process,
             turn_ms,
             keys.SHELF_NEWS,
+            " ".join(commit.changed),
             _MOST_KEYS if commit.owner else _MOST_TICK_KEYS // len(self.tags),
             commit.old_pages,
+            commit.routes_version,
+            *commit.journalling,
             2 * len(commit.keys),
             *_flat(commit.keys.items()),
             len(fields),

@@ -1,10 +1,13 @@
 """Takes all the requests of ticks that wait as one group, and commits it to each shelf that it reaches."""
 
 import asyncio
+import contextlib
 import functools
+import itertools
 import logging
 import time
 from collections import defaultdict, deque
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
 
@@ -14,6 +17,7 @@ from tickstep import metrics
 from tickstep.engine.backlog import Backlog
 from tickstep.engine.contention import Contention
 from tickstep.engine.followers import Followers
+from tickstep.engine.journal import Journal
 from tickstep.engine.loader import Loader
 from tickstep.engine.migration import Migrator
 from tickstep.engine.submissions import Delivery, Stream, stream_broken
@@ -24,8 +28,9 @@ from tickstep.limits import Limits
 from tickstep.problems import Problem
 from tickstep.runtime.kind import Integers
 from tickstep.runtime.routing import reached
-from tickstep.store.commits import MOST_KEYS_PER_COMMIT
+from tickstep.store.commits import MOST_KEYS_PER_COMMIT, Verdict
 from tickstep.store.connection import Unavailable
+from tickstep.store.nodes import WrongType
 from tickstep.store.shelves import ForeignHistory
 
 log = logging.getLogger("tickstep.engine")
@@ -34,6 +39,7 @@ log = logging.getLogger("tickstep.engine")
 _MOST_INLINE_BYTES, _MOST_INLINE_ENTRIES = 256 * 2**10, 30_000
 _GROUP_BYTES = 2**19  # larger groups save few syncs, and hold up other requests for longer
 _GROUP_REQUESTS = MOST_KEYS_PER_COMMIT // 2
+_IDLE_SECONDS = 0.25  # then the journals are emptied, so that no reader has to
 
 
 class TickRouter:
@@ -55,6 +61,8 @@ class TickRouter:
         self._routes = Routes(followers, loader)
         self._queue: deque[TickRequest] = deque()
         self._task: asyncio.Task[None] | None = None
+        self._is_idle = False
+        self._idle_timer: asyncio.TimerHandle | None = None
 
     async def submit(
         self, body: Any, size: int, delivery: Delivery, stream: Stream | None
@@ -72,13 +80,39 @@ class TickRouter:
             self._backlog.remove(size)
             raise
         self._queue.append(request)
-        if self._task is None or self._task.done():
-            self._task = asyncio.create_task(self._drain())
+        self._wake()
         return request.answer
 
     async def finish(self) -> None:
+        self._wake(is_idle=True)
         if self._task:
             await self._task
+        if self._idle_timer:
+            self._idle_timer.cancel()
+
+    def _wake(self, *, is_idle: bool = False) -> None:
+        self._is_idle |= is_idle
+        if self._task is None or self._task.done():
+            self._task = asyncio.create_task(self._work())
+
+    async def _work(self) -> None:
+        while self._queue or self._is_idle:
+            await self._drain()
+            if self._is_idle:
+                self._is_idle = False
+                await self._checkpoint(lambda journal: journal.has_entries)
+        if self._idle_timer:
+            self._idle_timer.cancel()
+        if any(journal.has_entries for journal in self._followers.journals.values()):
+            wake = functools.partial(self._wake, is_idle=True)
+            self._idle_timer = asyncio.get_running_loop().call_later(_IDLE_SECONDS, wake)
+
+    async def _checkpoint(self, is_due: Callable[[Journal], bool]) -> None:
+        followers = self._followers
+        for journal in list(filter(is_due, followers.journals.values())):
+            # The next script that needs those pages does the work instead.
+            with contextlib.suppress(Unavailable, WrongType):
+                await journal.checkpoint(followers.entries, followers.epoch)
 
     async def _drain(self) -> None:
         while self._queue:
@@ -101,6 +135,9 @@ class TickRouter:
                 request.failure = request.failure or failure
                 self._settle(request)
             self._followers.sweep()
+            if any(journal.is_full for journal in self._followers.journals.values()):
+                await asyncio.sleep(0)  # the replies go first
+                await self._checkpoint(lambda journal: journal.is_full)
 
     def _next_group(self) -> list[TickRequest]:
         group: list[TickRequest] = []
@@ -134,8 +171,8 @@ class TickRouter:
         followers, done = self._followers, set[int]()
         known: dict[int, Known] = defaultdict(Known)
         contentions: dict[int, Contention] = defaultdict(Contention)
-        while True:
-            routing = await self._routes.find(group)
+        for attempt in itertools.count():
+            routing = await self._routes.find(group, may_leave_unchecked=attempt == 0)
             slots = reached(routing.routes, routing.table.starts, routing.table.slots, len(followers.slots))
             shelves = followers.slots["shelf"][slots]
             by_shelf = (
@@ -192,17 +229,29 @@ class TickRouter:
         self, shelf: int, draft: ShelfDraft, group: TickGroup, known: Known, contention: Contention
     ) -> bool:
         shelves, started, is_accepted = self._followers.shelves, time.monotonic(), False
+        journal = self._followers.journal_of(shelf)
         if time.time() < self._followers.old_keys_until:
             await self._read_old_keys(draft, group, known)
+
+        async def send() -> Verdict:
+            commit = draft.commit(journal)._replace(routes_version=self._routes.unchecked_version)
+            return await contention.attempt(functools.partial(shelves.commit, shelf, commit))
+
         try:
             if draft.entry_count <= _MOST_INLINE_ENTRIES:
-                commit = draft.work(known)
+                draft.work(known)
             else:
-                commit = await asyncio.get_running_loop().run_in_executor(self._threads, draft.work, known)
-            verdict = await contention.attempt(functools.partial(shelves.commit, shelf, commit))
+                await asyncio.get_running_loop().run_in_executor(self._threads, draft.work, known)
+            if (verdict := await send()).outcome == "broken":
+                journal.end_run()
+                verdict = await send()
             is_accepted = verdict.outcome == "done"
+        except BaseException:
+            journal.end_run()
+            raise
         finally:
-            draft.accept() if is_accepted else draft.undo()
+            draft.accept(journal, verdict) if is_accepted else draft.undo()
+            journal.next_token = b""
         if is_accepted:
             for number, tally in draft.tallies.items():
                 group.requests[number].note(tally)

@@ -35,6 +35,7 @@ class Routes:
         self._loader = loader
         self._versions: dict[int, bytes | None] = {}
         self._names: dict[int, dict[str, list[str]]] = {}  # by shelf and symbol
+        self.unchecked_version = b""
         self._start_afresh()
 
     def _start_afresh(self) -> None:
@@ -48,8 +49,11 @@ class Routes:
         self._table: tuple[Table, Integers, Integers] | None = None
         self.unreadable: dict[int, dict[str, Unreadable]] = {}  # by route
 
-    async def find(self, group: TickGroup) -> Routing:
-        """It also tells each request which of its symbols nobody follows."""
+    async def find(self, group: TickGroup, *, may_leave_unchecked: bool) -> Routing:
+        """It also tells each request which of its symbols nobody follows.
+
+        Where one commit is sure to follow, that can check the routes itself: see `unchecked_version`.
+        """
         await self._followers.shelves.open()
         for symbol in self._passing:
             self._routes.pop(symbol, None)
@@ -62,7 +66,10 @@ class Routes:
         }
         routes = self._known(group.symbols)
         new = {group.symbols[row] or "" for row in np.flatnonzero(routes == _UNKNOWN).tolist()} | named
-        await self._check_versions(routes, new)
+        is_left = may_leave_unchecked and not new and self._leads_to_one_commit(routes)
+        self.unchecked_version = (self._versions.get(0) or b"") if is_left else b""
+        if not self.unchecked_version:
+            await self._check_versions(routes, new)
         while True:
             if self._epoch != self._followers.epoch:
                 self._start_afresh()
@@ -78,6 +85,11 @@ class Routes:
         table, _, is_followed = self._arrays()
         self._note_unfollowed(group, np.flatnonzero(is_followed[routes] == 0).tolist())
         return Routing(routes, table, self._epoch)
+
+    def _leads_to_one_commit(self, routes: Integers) -> bool:
+        if len(self._followers.shelves.tags) > 1 or self._epoch != self._followers.epoch or not len(routes):
+            return False
+        return bool(self._starts[routes[0] + 1] > self._starts[routes[0]])
 
     def _known(self, symbols: list[str | None]) -> Integers:
         return np.fromiter(map(self._routes.get, symbols, itertools.repeat(_UNKNOWN)), np.int64, len(symbols))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from tickstep.engine.follower import Follower, new_version
 from tickstep.engine.followers import Followers
 from tickstep.engine.history import ring_of, row_type
+from tickstep.engine.journal import Journal
 from tickstep.engine.submissions import too_many_sources
 from tickstep.engine.ticks import repeats as keys
 from tickstep.engine.ticks.requests import Tally, TickGroup
@@ -20,7 +21,7 @@ from tickstep.runtime import images
 from tickstep.runtime.following import REFUSED, TRACE_WIDTH, Followed, Routes
 from tickstep.runtime.kind import STEPPED, Integers
 from tickstep.runtime.routing import counted, sort_ticks
-from tickstep.store.commits import HistoryWrite, rows_added
+from tickstep.store.commits import HistoryWrite, Verdict, rows_added
 from tickstep.store.connection import Argument
 from tickstep.store.placement import KeyReused
 from tickstep.store.shelves import ShelfCommit, sources_field
@@ -64,16 +65,22 @@ class ShelfDraft:
             routing.routes, group.request_of, routing.table, slots, len(followers.slots)
         )
         self._entries = followers.entries[slots]
+        self._all, self._slots, self._epoch = followers, slots, followers.epoch
         self.followers = _Picked(followers.by_slot, slots)
-        self._part_names: list[str] = followers.names[slots[self._sorted.part_followers]].tolist()
+        self._names: list[str] = followers.names[slots].tolist()
+        is_part_each = len(group.requests) == 1 and len(self._sorted.part_followers) == len(slots)
+        self._part_names: list[str] = (
+            self._names if is_part_each else followers.names[slots[self._sorted.part_followers]].tolist()
+        )
         self._part_requests: list[int] = self._sorted.part_requests.tolist()
         self.entry_count = len(self._sorted.rows)
         self.requests = sorted(set(self._part_requests))
         self.tallies: dict[int, Tally] = {}
         self.steps_taken = 0
+        self._fields: list[Argument] = []
         self._with_new_sources: list[Follower] = []
 
-    def work(self, known: Known) -> ShelfCommit:
+    def work(self, known: Known) -> None:
         parts, requests = self._sorted, self._group.requests
         names_of: dict[int, list[str]] = {
             number: [] for number in self.requests if requests[number].delivery.key
@@ -98,7 +105,7 @@ class ShelfDraft:
                 self._note_refusals(routes, followed, part_starts, refused)
             else:
                 steps_before, rows_before = images.steps_and_rows(self._entries)
-                histories, rows = self._histories(routes, followed, steps_before, rows_before)
+                self._history_writes, rows = self._histories(routes, followed, steps_before, rows_before)
                 is_forced = np.zeros(len(self.followers), np.bool_)
                 is_forced[list(sources)] = True
                 self._changes = images.seal(
@@ -114,26 +121,37 @@ class ShelfDraft:
 
         self.steps_taken = int(steps.sum())
         self._tally(counts, (steps_before + steps)[parts.part_followers].tolist(), skipped, repeated, refused)
-        fields: list[Argument] = []
         for place, own in sources.items():
             follower = self.followers[place]
             follower.next_sources = own
-            fields += (sources_field(follower.name), orjson.dumps(own))
+            self._fields += (sources_field(follower.name), orjson.dumps(own))
             self._with_new_sources.append(follower)
-        new_keys = {
+        self._new_keys = {
             each.key: keys.kept(requests[number], names_of[number], self.tallies[number])
             if self.tallies[number].has_new
             else b""
             for number, each in earlier.items()
             if each.key is not None
         }
-        return ShelfCommit(images.packed(self._entries, self._changes), new_keys, fields, histories)
+
+    def commit(self, journal: Journal) -> ShelfCommit:
+        """After `work`."""
+        pages = self._changes.pages
+        packed, journalling, self._in_entry = journal.pack(
+            self._entries, self._all.slots["run"][self._slots], pages
+        )
+        changed = self._names if len(pages) else []
+        return ShelfCommit(
+            packed, changed, self._new_keys, self._fields, self._history_writes, journalling=journalling
+        )
 
     @property
     def has_ticks_for_all(self) -> bool:
         return bool(np.diff(self._sorted.starts).all())
 
-    def accept(self) -> None:
+    def accept(self, journal: Journal, verdict: Verdict) -> None:
+        journal.note(verdict, self._slots, self._in_entry, self._epoch)
+        self._all.slots["run"][self._slots] = journal.run
         images.accept(self._entries, self._changes.pages)
         for follower in self._with_new_sources:
             follower.sources, follower.next_sources = follower.next_sources or {}, None

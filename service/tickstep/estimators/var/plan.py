@@ -27,7 +27,7 @@ _PRICE_ZONES = {
     "watches": Zone(512, EACH_PERIOD),
 }
 _SEASONAL_ZONES = _PRICE_ZONES | {"season_cells": Zone(128, EACH_PERIOD, is_led=True)}
-_BOOK_ZONES = {"quotes": Zone(256, EACH_TICK), "edits": Zone(512, EACH_PERIOD), "spans": Zone(4096, ON_EDIT)}
+_BOOK_ZONES = {"quotes": Zone(64, EACH_TICK), "edits": Zone(512, EACH_PERIOD), "spans": Zone(4096, ON_EDIT)}
 
 
 class Plan:

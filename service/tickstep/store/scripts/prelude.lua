@@ -21,6 +21,7 @@ local function write_planned()
   for _, command in ipairs(planned) do
     redis.call(unpack(command))
   end
+  planned = {}
 end
 
 local KEY_SECONDS = 3600 -- how long an idempotency key is remembered

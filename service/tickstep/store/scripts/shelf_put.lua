@@ -14,10 +14,12 @@ if (old[1] or '') ~= expected then
   return {'conflict'}
 end
 
+empty_journal(pages)
 local gone = page_fields(name, old[2] and #old[2] == 48 and struct.unpack('<I4', old[2], 41) or 2)
 for _, field in ipairs({' p', ' m', ' s'}) do
   gone[#gone + 1] = name .. field
 end
+gone[#gone + 1] = ' token'
 local writes, at = {unpack(ARGV, FIRST_FIELD)}, 1
 while at <= #packed do
   local number, page

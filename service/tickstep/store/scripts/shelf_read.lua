@@ -4,6 +4,7 @@
 local pages = KEYS[1]
 local MOST_BYTES = 8 * 1024 * 1024 -- then the rest is left for another call
 
+empty_journal(pages)
 local answers, bytes = {}, 0
 for i = 1, #ARGV, 2 do
   local name, known = ARGV[i], ARGV[i + 1]
