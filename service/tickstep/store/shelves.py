@@ -158,6 +158,9 @@ class Shelves:
         """On a conflict, `turn_ms` keeps other processes off the shelf for that long, or until we have had
         it."""
         tag = self.tags[shelf]
+        pages = keys.pages(tag)
+        # While a slot moves, a script that names a missing key must wait. So it names none needlessly.
+        routes = keys.routes_version(tag) if commit.routes_version else pages
         seen = keys.shelved(tag, commit.owner)[1:3] if commit.owner else keys.tick_keys(tag)
         histories = {keys.shelved_history(tag, name): name for name in commit.histories}
         fields = commit.fields
@@ -166,7 +169,7 @@ class Shelves:
             fields = [*fields, " writer", self._process]
         outcome, *found = await self._nodes.run(
             _COMMIT,
-            [keys.pages(tag), keys.routes_version(tag), *seen, *histories],
+            [pages, routes, *(seen if commit.keys else (pages, pages)), *histories],
             commit.packed,
             self._process,
             turn_ms,
