@@ -110,7 +110,7 @@ def test_a_backup_of_all_reports_a_damaged_estimator(ask, name, server, tmp_path
 
 def test_export_says_how_much_history_did_not_fit(run, tmp_path):
     with processes.Server(tmp_path, env={"TICKSTEP_MAX_BODY_BYTES": "100000"}) as small:
-        run("create", "long", '{"kind": "var"}', "--url", small.url)
+        run("create", "long", '{"kind": "var", "history": 3000}', "--url", small.url)
         small.http.post("/v1/estimators/long/data", json={"columns": {"loss": [1, 2, 3] * 1000}})
         outcome = run("export", "--url", small.url)
         rows = json.loads(outcome.out.splitlines()[0])["snapshot"]["history_left_out"]

@@ -1,7 +1,10 @@
 """Files of holdings. The layouts imitate brokers' exports, and the values are invented."""
 
+import contextlib
 import gzip
 import io
+import random
+import re
 
 import polars as pl
 import pytest
@@ -126,6 +129,37 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_layout_is_read_by_meaning(layout):
     assert read(LAYOUTS[layout]).positions == USUAL
+
+
+def test_a_spoilt_file_is_read_or_refused_and_never_crashes():
+    chance = random.Random(1)
+    texts = [text for text in LAYOUTS.values() if isinstance(text, str)]
+    spoils = [
+        "",
+        ",",
+        "\n",
+        "\t",
+        '"',
+        "-",
+        "0",
+        "1e999",
+        "1e308",
+        "²",
+        "٣",
+        ".",
+        "Qty",
+        "Header",
+        "Total",
+        "2025-01-02",
+    ]
+    for _ in range(300):
+        parts = re.split(r"([,;\t\n])", chance.choice(texts))
+        for _ in range(chance.randint(1, 4)):
+            parts[chance.randrange(len(parts))] = chance.choice(spoils + parts)
+        with contextlib.suppress(Invalid):
+            assert all(
+                0 < abs(each) < 1e300 for each in book_config(read("".join(parts)))["positions"].values()
+            )
 
 
 def test_securities_that_sound_like_cash_or_totals_are_held():

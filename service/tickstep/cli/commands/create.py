@@ -53,7 +53,7 @@ def create(
     decimal: options.DecimalMark = None,
     encoding: options.Encoding = None,
 ) -> None:
-    """Create an estimator from a config, or a book from a file of holdings, unless it exists just so."""
+    """Create an estimator from a config, or a book from a file of holdings, unless it is there already."""
     if positions is None:
         _refuse_options_of_books(context)
         if config is None:
@@ -87,7 +87,7 @@ def create(
     if document["config"].get("fx") and own is None:
         print("For a book in another currency, delete it and give --currency. --fx names other rates.")
     if document["estimate"] is None:
-        print(f"It needs prices of each symbol. To start from past closes: tickstep feed {name} FILE...")
+        print(f"It needs prices. To start from past closes: tickstep feed {name} FILE... --held-now")
     print(summary(document))
 
 

@@ -15,6 +15,7 @@ from tickstep.files.numerals import read_numbers
 from tickstep.files.questions import Decimal, Unclear
 from tickstep.problems import Invalid, quoted
 
+_LARGEST = 1e30  # as in a config
 _FORMS: dict[Decimal, tuple[str, str, re.Pattern[str]]] = {
     "point": (",", ".", re.compile(r"(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+")),
     "comma": (".", ",", re.compile(r"(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+")),
@@ -39,12 +40,14 @@ def exact_numbers(
         separator=separator if separator in (None, ";") else "\t",
     )
     values, is_bad = read_numbers(grid, name, decimal or _own_mark(table, at, notes))
-    for row, text, is_unread in zip(rows, texts, is_bad, strict=True):
+    for row, text, value, is_unread in zip(rows, texts, values, is_bad, strict=True):
         place = f"{unit} {row.line}: {quoted(row.cell(at))} in {quoted(name)}"
         if "%" in text:
             raise Invalid(f"{place} is a weight. Holdings need the number of shares or contracts")
         if is_unread or text.startswith("#"):
             raise Invalid(f"{place} is not a number")
+        if abs(value) > _LARGEST:
+            raise Invalid(f"{place} is too large")
         if re.search("[$€£¥₹]|[A-Z]{3}", text) and look_of(text) == "number":
             raise Invalid(f"{place} is money. Holdings need the number of shares or contracts")
     notes += grid.notes
