@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import allocator_peers as peers
+from benchmarks import allocator_rules as rules
 from benchmarks import allocator_trials as trials
 from benchmarks.market import shared_folder
 from benchmarks.printing import print_table
@@ -181,6 +182,16 @@ def measure_late_feedback(markets):
     print_table("Allocator: score with late feedback", ["orders late", *markets], rows)
 
 
+def markets_for_rules(markets):
+    """Each with its rebates."""
+    panel = simulated_volumes(ORDERS, seed=10)
+    return {name: (pools, PAPER_REBATES) for name, pools in markets.items()} | {
+        "simulated panel": (pools_from_volumes(panel), PAPER_REBATES),
+        "simulated, surplus": (pools_from_volumes(panel, 3 * np.array(SCALES)), CLOSE_REBATES),
+        "simulated i.i.d.": (trials.independent_pools(ORDERS, exponential(0.5, 0.4, 0.3, 0.2)), CLOSE_REBATES),
+    }
+
+
 def measure_speed():
     rows = []
     for count, orders in ((4, 500_000), (1000, 5000)):
@@ -200,6 +211,8 @@ def main():
     measure_recovery(markets)
     measure_late_feedback(markets)
     measure_lots(markets)
+    for measure in (rules.measure_changes, rules.measure_minimums, rules.measure_failures):
+        measure(markets_for_rules(markets))
     measure_speed()
 
 

@@ -92,5 +92,9 @@ def paper(pools, rebates, gain=1.0):
     return allocator(pools, rebates, method="paper", schedule={"gain": gain})
 
 
+def best_gain(pools, rebates):
+    return max(np.logspace(-6, 1, 29).tolist(), key=lambda gain: paper(pools, rebates, gain).sum())
+
+
 def paper_with_best_gain(pools, rebates):
-    return max((paper(pools, rebates, float(gain)) for gain in np.logspace(-6, 1, 29)), key=np.sum)
+    return paper(pools, rebates, best_gain(pools, rebates))

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 import tickstep
+from benchmarks.bandit_rules import measure_joining, measure_learnt_range
 from benchmarks.bandit_worlds import HELD_OUT_WORLDS, MAIN_WORLDS, OTHER_WORLDS, ROUNDS, World
 from benchmarks.printing import print_table
 from tickstep.estimators.registry import runner_for
@@ -125,6 +126,8 @@ def main() -> None:
     _print_by_player(f"feedback in shuffled blocks of {DELAY}", LATE_PLAYERS, runs=40)
     _print_by_world("other simulated worlds", OTHER_WORLDS, runs=40)
     _print_by_world("held-out simulated worlds", HELD_OUT_WORLDS, runs=40)
+    measure_joining(runs=50)
+    measure_learnt_range(runs=60)
 
 
 if __name__ == "__main__":

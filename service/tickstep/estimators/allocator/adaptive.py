@@ -39,6 +39,9 @@ _DUST = math.exp(-7)
 # A pool with a minimum saves up for a probe of that size at this share of an order, over (1 + its answers)²,
 # while that is more than its usual probe. More tries a new pool sooner, and wastes more on a poor one.
 _CURIOSITY = 4.0
+# Such a pool may wait long for an order, and its next fill counts as if it had waited at most so many. More
+# sees sooner that its size has changed, and lets one small fill put it out of use.
+_LONGEST_WAIT = 2.0
 
 
 def prior(pool_count: int) -> Records:
@@ -132,6 +135,7 @@ def route(
         pool, curve = pools[index], curves[index]
         curve.share, curve.worth, curve.width = shares[index], worths[index], pool.depth.width
         curve.log_median = log_median(pool.depth, size, sizes[0].recent)
+        curve.shift = pool.depth.offset * pool.depth.width
         pace = max(probe, _CURIOSITY / (1.0 + pool.presence.count) ** 2)
         curve.is_owed = (pool_totals[index].idle + 1) * pace * volume >= pool_sizes[0, index] > sent[index]
     return resplit(curves, is_open, pool_totals, rules, probe, volume, sent)
@@ -147,7 +151,7 @@ def advance(
     columns: PlainOrders,
     trace: Floats,
 ) -> None:
-    rebates, all_open, _, min_share, _ = rules
+    rebates, all_open, _, min_share, pool_sizes = rules
     orders = Orders(*columns)
     order_shares, worths, filled = np.empty(len(pools)), np.empty(len(pools)), np.empty(len(pools))
     for row in range(len(orders.volumes)):
@@ -161,13 +165,13 @@ def advance(
             volume -= route(pools, sizes, pool_totals, rules, all_open, volume, (order_shares, worths), sent)
             fill(sent, orders.available[row], filled)
         if volume > 0:
-            _learn(pools, sizes, pool_totals, volume, sent, filled)
+            _learn(pools, sizes, pool_totals, pool_sizes, volume, sent, filled)
         trace[row, 0] = book(totals, pool_totals, rebates, sent, filled, orders.prices[row])
 
 
 @inlined
 def _learn(
-    pools: Records, sizes: Records, pool_totals: Records, volume: float, sent: Floats, filled: Floats
+    pools: Records, sizes: Records, pool_totals: Records, pool_sizes: Floats, volume: float, sent: Floats, filled: Floats
 ) -> None:
     """It uses what was sent and not what would be sent now, so feedback may be late or follow no decision."""
     size, recent_size, log_volume = relative_size(sizes[0], volume), sizes[0].recent, math.log(volume)
@@ -180,5 +184,7 @@ def _learn(
         if was_present:
             log_sent, log_filled = math.log(sent[index]) - log_volume, math.log(filled[index]) - log_volume
             was_full = is_full(sent[index], filled[index])
+            if len(pool_sizes) > 0 and pool_sizes[0, index] > 0:
+                elapsed = min(elapsed, _LONGEST_WAIT)
             learn_depth(pool.depth, Fill(size, recent_size, log_sent, log_filled, was_full, elapsed))
         carry_over(pool.depth, was_present, size_shift)

@@ -15,6 +15,7 @@ CURVE = np.dtype(
         ("worth", np.float64),  # of its first unit, from 0 to 1
         ("log_median", np.float64),
         ("width", np.float64),
+        ("shift", np.float64),  # the part of `log_median` that fits the last unit sent, and not those before
         ("low", np.float64),  # if it is used, it gets from `low` to `high`
         ("high", np.float64),
         ("beyond", np.float64),  # its room above `high`, for an odd lot
@@ -97,15 +98,27 @@ def _blend(curves: Records, total: float) -> None:
 
 
 @kernel
-def value_of(pool: Any, share: float) -> float:
-    """What all the units of `share` are worth, by Simpson's rule over z = log(q / median) / width."""
-    if share <= 0:
+def value_of(pool: Any) -> float:
+    """What all the units of its share are worth."""
+    if pool.share <= 0:
         return 0.0
-    last = min((math.log(share) - pool.log_median) / pool.width, _LAST_Z)
+    value: float = _area(pool, pool.log_median, pool.share)
+    return value if pool.low == 0 else value - _area(pool, pool.log_median, pool.low) + value_of_minimum(pool)
+
+
+@kernel
+def value_of_minimum(pool: Any) -> float:
+    return _area(pool, pool.log_median - pool.shift, pool.low)
+
+
+@kernel
+def _area(pool: Any, log_median: float, share: float) -> float:
+    """Under the curve up to `share`, by Simpson's rule over z = log(q / median) / width."""
+    last = min((math.log(share) - log_median) / pool.width, _LAST_Z)
     value: float = pool.worth * share
     if last > _FIRST_Z:
         step = (last - _FIRST_Z) / _STEPS
-        sure = math.exp(pool.log_median + pool.width * _FIRST_Z)
+        sure = math.exp(log_median + pool.width * _FIRST_Z)
         quantity, odds, area = sure, math.exp(_FIRST_Z), 0.0
         quantity_growth, odds_growth = math.exp(pool.width * step), math.exp(step)
         for point in range(_STEPS + 1):

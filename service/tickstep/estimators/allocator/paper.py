@@ -61,7 +61,7 @@ def route(
         # With a width of 1, the pools that are within their sizes keep their proportions.
         curve = curves[index]
         curve.share, curve.worth, curve.width, curve.is_owed = shares[index], 1.0, 1.0, False
-        curve.log_median = math.log(max(shares[index], _LEAST_SHARE))
+        curve.log_median, curve.shift = math.log(max(shares[index], _LEAST_SHARE)), 0.0
     return resplit(curves, is_open, pool_totals, rules, _NO_PROBE, volume, sent)
 
 

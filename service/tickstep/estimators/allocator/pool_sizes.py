@@ -9,7 +9,7 @@ import numpy as np
 from tickstep.approximation.compiling import kernel
 from tickstep.approximation.projections import clip
 from tickstep.estimators.allocator.arguments import Rules
-from tickstep.estimators.allocator.curves import solve, value_of
+from tickstep.estimators.allocator.curves import solve, value_of, value_of_minimum
 from tickstep.estimators.allocator.ledger import Records
 from tickstep.estimators.allocator.quantities import (
     MOST_LOTS,
@@ -87,7 +87,7 @@ def _choose(curves: Records, total: float) -> None:
         pool = curves[index]
         is_queued = pool.is_used and pool.low > 0
         merits[index] = (
-            in_parts(value_of(pool, pool.low) / pool.low) + _OWED * pool.is_owed if is_queued else -1.0
+            in_parts(value_of_minimum(pool) / pool.low) + _OWED * pool.is_owed if is_queued else -1.0
         )
         queued += is_queued
     queue = np.empty(queued)
@@ -118,7 +118,7 @@ def _choose(curves: Records, total: float) -> None:
             solve(curves, total)
             value = 0.0
             for index in range(len(curves)):
-                value += value_of(curves[index], curves[index].share)
+                value += value_of(curves[index])
             if places_more or owed > most_owed or value > best_value + _SLACK:
                 best, most_placed, most_owed, best_value = choice, placed, owed, value
     _use(curves, first, best, total)

@@ -11,15 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import kernel
-from tickstep.estimators.bandit.evidence import (
-    SIDES,
-    add_sides,
-    first_noise,
-    learn_persistence,
-    novelty,
-    squeeze_noise,
-    weigh,
-)
+from tickstep.estimators.bandit.evidence import PRIOR_SURPRISE, first_noise, learn_persistence, novelty, weigh
+from tickstep.estimators.bandit.heavy_tails import TALLY, take_in
 from tickstep.estimators.bandit.regimes import (
     average_reward,
     chance_above,
@@ -27,9 +20,8 @@ from tickstep.estimators.bandit.regimes import (
     first_regimes,
     observe,
     overall_bell,
-    squeeze_regimes,
 )
-from tickstep.estimators.bandit.reward_range import bounds_of, share_of, widen
+from tickstep.estimators.bandit.reward_range import bounds_of, share_of
 from tickstep.estimators.bandit.rounds import ALL_TAKEN, Bandit, Columns, play
 from tickstep.problems import Invalid
 from tickstep.runtime.kind import Floats, Integers, State
@@ -44,11 +36,11 @@ _HIGHEST_CHANCE = 0.999
 
 JUMPS = np.dtype([("count", "f8"), ("steps", "f8")])  # fading sums: jumps inferred in all arms, and steps
 
-_NO_SIDES = np.zeros(0, SIDES)
+_NO_TALLIES = np.zeros(0, TALLY)
 
 
 class AdaptiveBandit(Bandit):
-    by_arm = (*Bandit.by_arm, "jump_chances", "noise", "regimes", "sides")
+    by_arm = (*Bandit.by_arm, "jump_chances", "noise", "regimes", "tallies")
 
     def start(self) -> State:
         arm_count = len(self.arms)
@@ -58,13 +50,13 @@ class AdaptiveBandit(Bandit):
             "noise": first_noise(arm_count),
             "regimes": first_regimes(arm_count),
         }
-        return state | {"sides": np.zeros(arm_count, SIDES)} if self.learns_range else state
+        return state | {"tallies": np.zeros(arm_count, TALLY)} if self.learns_range else state
 
     def _advance(self, state: State, span: Any, columns: Columns, trace: Floats) -> int:
         return _advance(
             self.config.seed,
             span,
-            state["sides"] if self.learns_range else _NO_SIDES,
+            state["tallies"] if self.learns_range else _NO_TALLIES,
             state["progress"],
             state["probabilities"],
             state["jumps"],
@@ -90,7 +82,7 @@ class AdaptiveBandit(Bandit):
         shares = [state["jump_chances"], noise["last_reward"], noise["persistence"], regimes["weight"]]
         sums = [jumps["count"], jumps["steps"], noise["surprise"], noise["calm"], noise["misfit"]]
         sums += [regimes["wins"], regimes["losses"]]
-        sums += [state["sides"]["above"], state["sides"]["below"]] if self.learns_range else []
+        sums += [state["tallies"][field] for field in TALLY.names or ()] if self.learns_range else []
         if not (
             all(np.all((share >= 0) & (share <= 1 + 1e-9)) for share in shares)
             and all(np.all(total >= 0) for total in sums)
@@ -105,7 +97,7 @@ class AdaptiveBandit(Bandit):
 def _advance(
     seed: int,
     span: Any,
-    sides: Any,
+    tallies: Any,
     progress: Any,
     probabilities: Floats,
     jumps: Any,
@@ -115,7 +107,7 @@ def _advance(
     columns: Columns,
     trace: Floats,
 ) -> int:
-    learns_range = len(sides) > 0
+    learns_range = len(tallies) > 0
     bounds = bounds_of(span[0], learns_range)
     for row in range(len(trace)):
         arm, reward = play(progress[0], probabilities, seed, bounds, columns, row, trace)
@@ -123,28 +115,18 @@ def _advance(
             return row
         if arm < 0:
             continue
-        if learns_range:
-            _make_room(span[0], reward, sides, noise, regimes)
-        reward = share_of(span[0], learns_range, reward)
-        if learns_range:
-            add_sides(sides[arm], reward)
         step, played = progress[0].steps, regimes[arm]
-        worth = weigh(noise[arm], step, reward, expected_reward(played))
-        new_jumps = observe(played, jump_chances[arm], reward, worth)
-        learn_persistence(noise[arm], step, reward, average_reward(played))
+        if learns_range:
+            reward, worth, heed, prior = take_in(span[0], tallies, noise, regimes, arm, step, reward)
+        else:
+            reward, heed, prior = share_of(span[0], False, reward), 1.0, PRIOR_SURPRISE
+            worth = weigh(noise[arm], step, reward, expected_reward(played), prior)
+        new_jumps = observe(played, jump_chances[arm], reward, worth, heed)
+        learn_persistence(noise[arm], step, reward, average_reward(played), prior)
         jump_chances[arm] = 0.0
         _let_a_step_pass(jumps[0], new_jumps, jump_chances, noise)
         _set_probabilities(probabilities, regimes, jump_chances)
     return ALL_TAKEN
-
-
-@kernel
-def _make_room(span: Any, reward: float, sides: Any, noise: Any, regimes: Any) -> None:
-    """If the range has to grow, restate what every arm has shown as if it had always been that wide."""
-    bottom, top = widen(span, reward)
-    if top - bottom < 1:
-        for arm in range(len(sides)):
-            squeeze_regimes(regimes[arm], bottom, top, squeeze_noise(noise[arm], sides[arm], bottom, top))
 
 
 @kernel

@@ -17,9 +17,9 @@ _PERSISTENCES = np.array([0.0, 0.3, 0.55, 0.75, 0.85, 0.9, 0.94, 0.98])
 _CANDIDATES = len(_PERSISTENCES)
 
 # How fast an arm's noise is forgotten, per reward: slower is steadier, faster follows a change of habit.
-_FADING = 1e-3
+FADING = 1e-3
 # Every arm is taken to have had one surprise of half the range, so that a calm start proves little.
-_PRIOR_SURPRISE = 0.25
+PRIOR_SURPRISE = 0.25
 # What a correlation of 1 must gain in log-likelihood, per reward, to be believed. With none, an arm that has
 # always paid the same has its first change taken for a streak; with more, streaks of rare rewards are missed.
 _DOUBT = 0.02
@@ -37,9 +37,6 @@ NOISE = np.dtype(
     ]
 )
 
-# Fading Σ reward and Σ (1 − reward). Only a range that is learnt needs them, to restate `calm` when it grows.
-SIDES = np.dtype([("above", "f8"), ("below", "f8")])
-
 
 def first_noise(arm_count: int) -> Any:
     noise = np.zeros(arm_count, NOISE)
@@ -54,41 +51,41 @@ def novelty(correlation: float) -> float:
 
 
 @kernel
-def _precision(noise: Any) -> float:
-    """A coin's variance over the arm's: exactly 1 while every reward is 0 or 1."""
-    precision: float = 1 + noise.calm / (noise.surprise + _PRIOR_SURPRISE)
+def precision_of(noise: Any, prior: float) -> float:
+    """A coin's variance over the arm's: exactly 1 while every reward is 0 or 1. `prior` adds to its surprises."""
+    precision: float = 1 + noise.calm / (noise.surprise + prior)
     return precision
 
 
 @kernel
-def weigh(noise: Any, step: int, reward: float, mean: float) -> float:
+def weigh(noise: Any, step: int, reward: float, mean: float, prior: float) -> float:
     """The worth of `reward` in coin flips. Its own distance from `mean` counts, which tames an outlier."""
-    noise.surprise += (reward - mean) ** 2 - _FADING * noise.surprise
-    noise.calm += reward * (1 - reward) - _FADING * noise.calm
+    noise.surprise += (reward - mean) ** 2 - FADING * noise.surprise
+    noise.calm += reward * (1 - reward) - FADING * noise.calm
     if noise.last_step == 0:
-        return _precision(noise)
+        return precision_of(noise, prior)
     total = correlation = 0.0
     for candidate in range(_CANDIDATES):
         likelihood = math.exp(-noise.misfit[candidate])
         total += likelihood
         correlation += likelihood * _PERSISTENCES[candidate] ** (step - noise.last_step)
-    return _precision(noise) * novelty(correlation / total)
+    return precision_of(noise, prior) * novelty(correlation / total)
 
 
 @kernel
-def learn_persistence(noise: Any, step: int, reward: float, average: float) -> None:
+def learn_persistence(noise: Any, step: int, reward: float, average: float, prior: float) -> None:
     """Score each candidate on how well it foresaw `reward` from the previous one.
 
     `average` must owe nothing to a prior, or an arm that always pays the same would seem to be on a streak.
     """
     if noise.last_step > 0:
-        precision, least = _precision(noise), math.inf
+        precision, least = precision_of(noise, prior), math.inf
         for candidate in range(_CANDIDATES):
             correlation = _PERSISTENCES[candidate] ** (step - noise.last_step)
             forecast = min(max(average + correlation * (noise.last_reward - average), _EDGE), 1 - _EDGE)
             fit = reward * math.log(forecast) + (1 - reward) * math.log(1 - forecast)
             loss = _DOUBT * correlation - precision * fit
-            noise.misfit[candidate] += loss - _FADING * noise.misfit[candidate]
+            noise.misfit[candidate] += loss - FADING * noise.misfit[candidate]
             least = min(least, noise.misfit[candidate])
         total = persistence = 0.0
         for candidate in range(_CANDIDATES):
@@ -98,21 +95,3 @@ def learn_persistence(noise: Any, step: int, reward: float, average: float) -> N
             persistence += likelihood * _PERSISTENCES[candidate]
         noise.persistence = persistence / total
     noise.last_step, noise.last_reward = step, reward
-
-
-@kernel
-def add_sides(sides: Any, reward: float) -> None:
-    sides.above += reward - _FADING * sides.above
-    sides.below += 1 - reward - _FADING * sides.below
-
-
-@kernel
-def squeeze_noise(noise: Any, sides: Any, bottom: float, top: float) -> float:
-    """Move past rewards from 0 to 1 onto `bottom` to `top`. Returns their new worth over the old."""
-    before, width, count = _precision(noise), top - bottom, sides.above + sides.below
-    noise.calm *= width * width
-    noise.calm += bottom * (1 - top) * count + width * (bottom * sides.below + (1 - top) * sides.above)
-    noise.surprise *= width * width
-    noise.last_reward = bottom + width * noise.last_reward
-    sides.above, sides.below = bottom * count + width * sides.above, (1 - top) * count + width * sides.below
-    return _precision(noise) / before

@@ -62,8 +62,11 @@ def _log_rise(start: float, rise: float) -> float:
 
 
 @kernel
-def observe(regimes: Any, jump_chance: float, reward: float, worth: float) -> float:
-    """Take in a reward, before which the mean may have jumped. Returns the change in expected jumps."""
+def observe(regimes: Any, jump_chance: float, reward: float, worth: float, heed: float) -> float:
+    """Take in a reward, before which the mean may have jumped. Returns the change in expected jumps.
+
+    It counts in full towards each regime's mean, and by the share `heed` as evidence of which regime holds.
+    """
     wins, losses = worth * reward, worth * (1 - reward)
     regimes[_KEPT].extra_jumps = 1.0
     highest = -math.inf
@@ -71,7 +74,7 @@ def observe(regimes: Any, jump_chance: float, reward: float, worth: float) -> fl
         regime = regimes[slot]
         prior = jump_chance if slot == _KEPT else (1 - jump_chance) * regime.weight
         # A logarithm until the next loop, since a precise reward can make every likelihood underflow.
-        regime.weight = math.log(prior + _LEAST_WEIGHT) + _log_evidence(regime, wins, losses)
+        regime.weight = math.log(prior + _LEAST_WEIGHT) + _log_evidence(regime, heed * wins, heed * losses)
         highest = max(highest, regime.weight)
         regime.wins += wins
         regime.losses += losses
