@@ -188,7 +188,10 @@ def markets_for_rules(markets):
     return {name: (pools, PAPER_REBATES) for name, pools in markets.items()} | {
         "simulated panel": (pools_from_volumes(panel), PAPER_REBATES),
         "simulated, surplus": (pools_from_volumes(panel, 3 * np.array(SCALES)), CLOSE_REBATES),
-        "simulated i.i.d.": (trials.independent_pools(ORDERS, exponential(0.5, 0.4, 0.3, 0.2)), CLOSE_REBATES),
+        "simulated i.i.d.": (
+            trials.independent_pools(ORDERS, exponential(0.5, 0.4, 0.3, 0.2)),
+            CLOSE_REBATES,
+        ),
     }
 
 

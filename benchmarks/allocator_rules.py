@@ -87,7 +87,10 @@ def measure_minimums(markets):
     for name, (pools, rebates) in markets.items():
         minimums = np.median(pools.volume) * np.array(MINIMUMS)
         ratios = np.array(
-            [[saving_with_minimum(pools, rebates, pool, float(least)) for pool in range(len(rebates))] for least in minimums]
+            [
+                [saving_with_minimum(pools, rebates, pool, float(least)) for pool in range(len(rebates))]
+                for least in minimums
+            ]
         )
         rows.append([name, *(f"{each.mean():.4f} ({each.min():.4f})" for each in ratios)])
     print_table(

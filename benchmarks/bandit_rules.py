@@ -56,7 +56,7 @@ def measure_joining(runs):
             pairs = (regrets_after_joining(world, is_best, runs, method) for is_best in (True, False))
             rows.append([world.name, f"`{method}`", *(f"{regret:.1f}" for pair in pairs for regret in pair)])
     print_table(
-        f"Bandit: mean regret over the {AFTER_JOINING:,} rounds after an arm joins, {runs * len(JOINS_AT)} times",
+        f"Bandit: mean regret in {AFTER_JOINING:,} rounds after an arm joins, {runs * len(JOINS_AT)} times",
         ["world", "method", "best joins: changed", "afresh", "worst joins: changed", "afresh"],
         rows,
     )

@@ -1,14 +1,14 @@
-"""Pools and arms that were renamed or removed. Orders in flight still name them, and history still has
-them."""
+"""Pools and arms across a change of config. Orders in flight still name those that were renamed or removed,
+and history still has them."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from tickstep.problems import Invalid, quoted
-from tickstep.runtime.kind import REMOVED, Floats, Integers, TraceColumn
+from tickstep.runtime.kind import REMOVED, Floats, Integers, State, TraceColumn
 from tickstep.validation import listed
 
 FormerNames = Mapping[str, str | None]
@@ -39,16 +39,31 @@ def places_before(old: Sequence[str], new: Sequence[str], renames: Mapping[str, 
     return np.array([places.get(name, -1) for name in new], np.int64)
 
 
-def shares_among(names: Sequence[str], shares: Mapping[str, float]) -> dict[str, float]:
+def copy_by_name(state: State, old_state: State, by_name: Collection[str], places: Integers) -> None:
+    """The parts `by_name` have a row for each name, and one that joins keeps the row that it has."""
+    stays = places >= 0
+    for part in state:
+        if part in by_name:
+            state[part][stays] = old_state[part][places[stays]]
+        else:
+            state[part][...] = old_state[part]
+
+
+def regrouped(shares: Floats, places: Integers) -> Floats:
     """A name that joins gets an even share. The others divide the rest in their old proportions."""
-    kept = {name: shares[name] for name in names if name in shares}
-    even = dict.fromkeys(names, 1 / len(names))
-    if len(kept) == len(shares) == len(names):
-        return kept
-    if len(set(kept.values())) <= 1:
-        return even
-    total = sum(kept.values())
-    return even | {name: share / total * len(kept) / len(names) for name, share in kept.items()}
+    new, stays = np.full(len(places), 1 / len(places)), places >= 0
+    kept = shares[places[stays]]
+    if len(set(kept)) > 1:
+        new[stays] = kept / kept.sum() * stays.mean()
+    return new
+
+
+def shares_among(names: Sequence[str], shares: Mapping[str, float]) -> dict[str, float]:
+    """`regrouped` for a config's first shares, which stay as they were given unless the names change."""
+    if set(names) == shares.keys():
+        return dict(shares)
+    new = regrouped(np.array([*shares.values()], float), places_before(list(shares), names, {}))
+    return dict(zip(names, new.tolist(), strict=True))
 
 
 def after_change(

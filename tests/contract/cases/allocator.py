@@ -6,7 +6,7 @@ QUANTITIES = ("sent", "filled", "available")
 
 
 def orders(random):
-    """Replayed and live orders, mixed, with pools left out and prices now and then."""
+    """Replayed and live orders, mixed, with pools left out, no answers and prices now and then."""
     data = []
     for _ in range(300):
         available = {
@@ -18,6 +18,8 @@ def orders(random):
             sent = {pool: 100.0 * int(random.integers(6)) for pool in DEPTHS if random.random() < 0.9}
             filled = {pool: min(sent[pool], available[pool]) for pool in sent if pool in available}
             datum = {"sent": sent, "filled": filled}
+        if random.random() < 0.1:
+            datum["filled" if "sent" in datum else "available"]["D"] = None
         if random.random() < 0.3:
             datum["price"] = random.uniform(40, 42)
         data.append(datum)
@@ -25,7 +27,7 @@ def orders(random):
 
 
 def times(quantities, k):
-    return {pool: k * quantity for pool, quantity in quantities.items()}
+    return {pool: quantity and k * quantity for pool, quantity in quantities.items()}
 
 
 def with_gain_over(config, k):
@@ -41,7 +43,12 @@ def scale_volumes(config, data, k):
         return datum | volume | {field: times(datum[field], k) for field in QUANTITIES if field in datum}
 
     lot = {"lot": k * config["lot"]} if "lot" in config else {}
-    return with_gain_over(config | lot, k), [scaled(datum) for datum in data]
+    sizes = (
+        {"sizes": {pool: times(size, k) for pool, size in config["sizes"].items()}}
+        if "sizes" in config
+        else {}
+    )
+    return with_gain_over(config | lot | sizes, k), [scaled(datum) for datum in data]
 
 
 def scale_rebates(config, data, k):
@@ -68,6 +75,8 @@ BAD = [
     ({"sent": {"A": 50}, "filled": {"C": 10}}, 'filled["C"] is 10, but that pool was sent nothing'),
     ({"sent": {"Z": 50}, "filled": {}}, "Z"),
     ({"sent": {"A": -1}, "filled": {}}, "sent"),
+    ({"sent": {"A": None}, "filled": {}}, "sent"),
+    ({"sent": {"A": 50}, "filled": {"A": -1}}, "filled"),
     ({"volume": -900, "available": {"A": 50}}, "volume"),
     ({"volume": 900, "available": {"A": -50}}, "available"),
     ({"volume": 900, "available": {"A": 50}, "price": -1}, "price"),
@@ -85,6 +94,7 @@ SETTINGS = {
     "adaptive-lots": {"lot": 100, "min_share": 0.05},
     "paper": {"method": "paper", "schedule": {"gain": 0.01}},
     "paper-lots": {"method": "paper", "schedule": {"gain": 0.01, "exponent": 0.8}, "lot": 100},
+    "adaptive-sizes": {"sizes": {"B": {"min": 300}, "C": {"min": 150, "max": 600}, "D": {"max": 450}}},
 }
 
 CASES = [

@@ -1,6 +1,6 @@
 """Live and replay data mixed, with rewards that are coin flips, fractions, and repeats."""
 
-from tests.contract.case import Case, Change
+from tests.contract.case import Case, Change, Scaling
 
 ARMS = ["momentum", "carry", "value"]  # not sorted: a draw follows the config's order
 
@@ -56,3 +56,35 @@ CASES = [
     )
     for method in ("adaptive", "penalised", "paper")
 ]
+
+
+def _in_units(data, k):
+    """As P&L, in a currency worth 1 / k."""
+
+    def scaled(datum):
+        if "reward" in datum:
+            return datum | {"reward": k * (datum["reward"] - 0.4)}
+        return datum | {"rewards": {arm: k * (reward - 0.4) for arm, reward in datum["rewards"].items()}}
+
+    return [scaled(datum) for datum in data]
+
+
+CASES.append(
+    Case(
+        name="bandit-learn",
+        config={"kind": "bandit", "arms": ARMS, "reward_range": "learn"},
+        data=lambda rng: _in_units(_data(rng), 5000),
+        bad=[({"rewards": {"momentum": 1e4, "carry": -3.0}}, "value")],
+        scalings=[
+            Scaling(
+                "units leave the probabilities alone",
+                lambda config, data, k: (config, _in_units(data, k)),
+                lambda estimate: list(estimate["probabilities"].values()),
+                0,
+            )
+        ],
+        question={"draw": 0.6, "exclude": ["value"]},
+        changes=_CHANGES,
+        refused_changes=[({"reward_range": [0, 1]}, "reward_range: it cannot change")],
+    )
+)

@@ -9,10 +9,12 @@ import tickstep
 from tickstep.estimators.allocator import (
     KIND,
     adaptive,
+    curves,
     depth,
     ledger,
     order_sizes,
     paper,
+    pool_sizes,
     presence,
     quantities,
 )
@@ -88,7 +90,18 @@ def test_paper_is_the_printed_recursion(settings, terms):
     np.testing.assert_allclose(splits / POOLS.volume[:, None], shares, rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("settings", [{}, {"lot": 1000}, {"lot": 0.7, "min_share": 0.1}])
+SIZES = {
+    "A": {"max": 2000},
+    "B": {"min": 3000, "max": 5000},
+    "C": {"min": 6000, "max": 9000},
+    "D": {"max": 4000},
+}
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"lot": 1000}, {"lot": 0.7, "min_share": 0.1}, {"sizes": SIZES}, {"sizes": SIZES, "lot": 700}],
+)
 def test_replay_learns_exactly_what_live_feedback_would(settings):
     runner = runner_for(config(**settings), Limits())
     state, splits = run_live(runner, POOLS)
@@ -181,6 +194,10 @@ def test_impossible_exclusion_is_refused(exclude, text):
         ({"rebates": {"A": -0.01}}, "rebates"),
         ({"rebates": [], "method": "paper"}, "rebates"),
         ({"lot": 0}, "lot"),
+        ({"sizes": {"Z": {"min": 1}}}, 'sizes names "Z"'),
+        ({"sizes": {"A": {"min": 5, "max": 4}}}, "a min of 5, above its max of 4"),
+        ({"sizes": {"A": {"least": 5}}}, "least"),
+        ({"sizes": {"A": {"min": 110, "max": 190}}, "lot": 100}, "no multiple of the lot"),
         ({"min_share": 0.26}, "at most 0.25"),
         ({"schedule": {"gain": 2}}, "schedule needs"),
         ({"start": by_pool([0.25] * 4)}, "start needs"),
@@ -226,7 +243,7 @@ def test_each_kernel_has_one_signature():
         )
         runner.advance(runner.layout.start, runner.reader.read({"columns": POOLS.columns()}, 0))
         runner.decide(runner.layout.start, {"volume": 7, "exclude": ["A"]})
-    modules = (adaptive, depth, ledger, order_sizes, paper, presence, quantities)
+    modules = (adaptive, curves, depth, ledger, order_sizes, paper, pool_sizes, presence, quantities)
     counts = {
         name: len(value.signatures)
         for module in modules

@@ -66,7 +66,7 @@ def test_regimes_follow_the_exact_filter_that_keeps_every_possible_jump():
         counts = before + np.array([reward, 1 - reward])
         weights *= np.exp(special.betaln(*counts.T) - special.betaln(*before.T))
         weights /= weights.sum()
-        regimes.observe(kept, jump_chance, reward, 1.0)
+        regimes.observe(kept, jump_chance, reward, 1.0, 1.0)
         errors.append(regimes.expected_reward(kept) - weights @ (counts[:, 0] / counts.sum(axis=1)))
     assert np.abs(errors).mean() < 0.01
 
@@ -74,8 +74,8 @@ def test_regimes_follow_the_exact_filter_that_keeps_every_possible_jump():
 def worths(rewards, mean, gap=1):
     noise = evidence.first_noise(1)[0]
     for count, reward in enumerate(rewards, 1):
-        yield evidence.weigh(noise, count * gap, reward, mean)
-        evidence.learn_persistence(noise, count * gap, reward, mean)
+        yield evidence.weigh(noise, count * gap, reward, mean, evidence.PRIOR_SURPRISE)
+        evidence.learn_persistence(noise, count * gap, reward, mean, evidence.PRIOR_SURPRISE)
 
 
 @pytest.mark.parametrize(("stickiness", "gap"), [(0, 1), (0.55, 1), (0.9, 1), (0.9, 5)])
@@ -107,9 +107,9 @@ def test_any_runs_of_rewards_leave_a_valid_state_in_which_no_arm_is_ruled_out(ru
 
 def test_jump_is_found_after_a_trillion_coin_flips():
     kept = regimes.first_regimes(1)[0]
-    regimes.observe(kept, 0.0, 0.8, 1e12)
+    regimes.observe(kept, 0.0, 0.8, 1e12, 1.0)
     for reward in [0.0, 0.0, 0.0, 0.0, 1.0] * 20:
-        regimes.observe(kept, 1e-6, reward, 1.0)
+        regimes.observe(kept, 1e-6, reward, 1.0, 1.0)
     assert regimes.expected_reward(kept) == pytest.approx(0.2, abs=0.03)
 
 

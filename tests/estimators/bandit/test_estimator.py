@@ -8,7 +8,7 @@ from numba.core.dispatcher import Dispatcher
 
 import tickstep
 from tickstep.approximation.draws import uniform
-from tickstep.estimators.bandit import KIND, adaptive, evidence, paper, regimes, rounds
+from tickstep.estimators.bandit import KIND, adaptive, evidence, heavy_tails, paper, regimes, rounds
 from tickstep.estimators.registry import runner_for
 from tickstep.limits import Limits
 from tickstep.problems import BadDatum, Invalid
@@ -143,6 +143,9 @@ def test_dumped_config_validates_to_itself(fields):
         ({"arms": ["a"]}, "arms"),
         ({"arms": ["a", "b", "a"]}, '"a" 2 times'),
         ({"schedule": {"gain": 0.5}}, "schedule goes with"),
+        ({"reward_range": [1, 1]}, "reward_range: expected a low below the high, got 1 and 1"),
+        ({"reward_range": [0, 1, 2]}, r'reward_range: expected \[low, high\] or "learn"'),
+        ({"reward_range": "auto"}, r'reward_range: expected \[low, high\] or "learn", got "auto"'),
         ({"start": 0.5}, "start goes with"),
         ({"method": "paper", "schedule": {"gain": 1}}, "first step.* is 1 and must be below 1"),
         ({"method": "penalised", "schedule": {"gain": 3, "offset": 3}}, "first step.* is 1.5"),
@@ -186,7 +189,9 @@ def test_no_kernel_is_compiled_twice():
         for data in ([{"arm": "a", "reward": 1}], {"columns": {"rewards": columns(np.ones((4, 3)))}}):
             bandit.decide(state_after(bandit, data), {"draw": 1})
     found = [
-        item for module in (adaptive, evidence, paper, regimes, rounds) for item in vars(module).values()
+        item
+        for module in (adaptive, evidence, heavy_tails, paper, regimes, rounds)
+        for item in vars(module).values()
     ]
     assert max(len(item.signatures) for item in found if isinstance(item, Dispatcher)) == 1
 

@@ -171,7 +171,13 @@ def advance(
 
 @inlined
 def _learn(
-    pools: Records, sizes: Records, pool_totals: Records, pool_sizes: Floats, volume: float, sent: Floats, filled: Floats
+    pools: Records,
+    sizes: Records,
+    pool_totals: Records,
+    pool_sizes: Floats,
+    volume: float,
+    sent: Floats,
+    filled: Floats,
 ) -> None:
     """It uses what was sent and not what would be sent now, so feedback may be late or follow no decision."""
     size, recent_size, log_volume = relative_size(sizes[0], volume), sizes[0].recent, math.log(volume)

@@ -16,6 +16,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import inlined, kernel
 from tickstep.approximation.projections import clip
@@ -52,6 +53,11 @@ _DRIFT_ALARM = 0.6
 _STREAK_ALARM = 7.0
 # How much of the short-lived terms a decision acts on. 1 suits instant feedback, and 0 very late feedback.
 _SHORT_LIVED_TRUST = 0.7
+# A change of rebates moves what pools are sent, so each level gains this variance, in s². More fits the new
+# quantities sooner, and forgets more.
+_DOUBT_ON_CHANGE = 0.1
+# A pool that joins starts with the others' slopes, and this much of the usual doubt about them.
+_BORROWED_DOUBT = 0.3
 
 # Bounds that keep a belief within reach of the data, whatever came before.
 _LEVELS = (-16.0, 6.0)
@@ -85,6 +91,17 @@ def depth_prior(pool_count: int) -> Records:
     pools["covariance"] = np.diag([_LEVEL_VARIANCE] + [_SLOPE_VARIANCE] * (_FEATURES - 1))
     pools["width"] = _FIRST_WIDTH
     return pools
+
+
+def allow_for_new_rebates(pools: Records, joins: NDArray[np.bool_], before: Records) -> None:
+    """`pools` have the beliefs that they had `before`, or the prior for one that joins."""
+    variances = pools["covariance"][:, LEVEL, LEVEL]
+    variances += np.clip(_LEVEL_VARIANCE - variances, 0, _DOUBT_ON_CHANGE * pools["width"] ** 2)
+    known = before[before["count"] > 0]
+    if joins.any() and len(known):
+        pools["offset"] = 0  # it corrects the curve near what was sent, and a newcomer takes some of that
+        pools["coefficients"][joins, LEVEL + 1 :] = known["coefficients"][:, LEVEL + 1 :].mean(axis=0)
+        pools["covariance"][joins, LEVEL + 1 :, LEVEL + 1 :] *= _BORROWED_DOUBT
 
 
 @inlined

@@ -12,13 +12,13 @@ from tickstep.estimators.allocator.config import AllocatorConfig, PoolSize
 from tickstep.estimators.allocator.messages import AllocatorQuestion, LiveOrder, ReplayedOrder
 from tickstep.estimators.allocator.quantities import NO_LOT, Flags
 from tickstep.problems import BadDatum, Invalid, quoted
-from tickstep.runtime.former_names import places_before, shares_among, with_renamed_keys
-from tickstep.runtime.kind import Batch, Estimator, Floats, State, Steps, TraceColumn
+from tickstep.runtime.former_names import copy_by_name, places_before, regrouped, with_renamed_keys
+from tickstep.runtime.kind import Batch, Estimator, Floats, Integers, State, Steps, TraceColumn
 
 _BY_POOL = ("pool_totals", "beliefs", "iterate")
 # The paper's schedule goes back to this order when the rebates change. Earlier steps would throw away what
 # was learnt, and later ones are too small to follow the change.
-_ORDER_ON_CHANGE = 20
+_ORDER_ON_CHANGE = 3
 
 
 class Allocator(Estimator):
@@ -81,12 +81,9 @@ class Allocator(Estimator):
 
     def inherit(self, state: State, old: Self, old_state: State, renames: Mapping[str, str]) -> None:
         places = places_before(old.pools, self.pools, renames)
-        stays = places >= 0
-        for part in state:
-            if part in _BY_POOL:
-                state[part][stays] = old_state[part][places[stays]]
-            else:
-                state[part][...] = old_state[part]
+        copy_by_name(state, old_state, _BY_POOL, places)
+        if with_renamed_keys(old.rebates, renames) != self.rebates:
+            self._follow_rebates(state, old_state, places)
 
     def check_state(self, state: State) -> None:
         if state["totals"]["orders"].min() < 0 or state["pool_totals"]["idle"].min() < 0:
@@ -110,6 +107,10 @@ class Allocator(Estimator):
         if exclude and not is_open.any():
             raise Invalid("exclude names every pool, but at least one must take the order")
         return is_open
+
+    @abstractmethod
+    def _follow_rebates(self, state: State, old_state: State, places: Integers) -> None:
+        """After a pool is added, removed or repriced. `places` is from `places_before`."""
 
     @abstractmethod
     def _advance(self, state: State, orders: PlainOrders, trace: Floats) -> None: ...
@@ -137,6 +138,9 @@ class AdaptiveAllocator(Allocator):
             raise Invalid("state: beliefs are outside the bounds that the recursion keeps")
         if sizes["count"] < 0 or abs(sizes["recent"]) > order_sizes.FARTHEST:
             raise Invalid("state: order_sizes are outside the bounds that the recursion keeps")
+
+    def _follow_rebates(self, state: State, old_state: State, places: Integers) -> None:
+        depth.allow_for_new_rebates(state["beliefs"]["depth"], places < 0, old_state["beliefs"]["depth"])
 
     def _advance(self, state: State, orders: PlainOrders, trace: Floats) -> None:
         adaptive.advance(
@@ -175,15 +179,9 @@ class PaperAllocator(Allocator):
         iterate["share"] = self._first_shares
         return super().start() | {"iterate": iterate}
 
-    def inherit(self, state: State, old: Self, old_state: State, renames: Mapping[str, str]) -> None:
-        super().inherit(state, old, old_state, renames)
-        before = with_renamed_keys(old.rebates, renames)
-        if before != self.rebates:
-            state["totals"]["orders"] = np.minimum(state["totals"]["orders"], _ORDER_ON_CHANGE)
-        if before.keys() != self.rebates.keys():
-            clipped = dict(zip(old.pools, old_state["iterate"]["share"].clip(0, 1).tolist(), strict=True))
-            shares = shares_among(self.pools, with_renamed_keys(clipped, renames))
-            state["iterate"]["share"] = [shares[pool] for pool in self.pools]
+    def _follow_rebates(self, state: State, old_state: State, places: Integers) -> None:
+        state["totals"]["orders"] = np.minimum(state["totals"]["orders"], _ORDER_ON_CHANGE)
+        state["iterate"]["share"] = regrouped(old_state["iterate"]["share"].clip(0, 1), places)
 
     def _advance(self, state: State, orders: PlainOrders, trace: Floats) -> None:
         paper.advance(

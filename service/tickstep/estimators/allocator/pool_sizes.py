@@ -104,7 +104,8 @@ def _choose(curves: Records, total: float) -> None:
         paying, too_many = 0, queued + 1
         while too_many - paying > 1:
             middle = (paying + too_many) // 2
-            if _use(curves, middle, 0, total)[0] >= 0 and queue[middle - 1] >= solve(curves, total):
+            placed, _ = _use(curves, middle, np.int64(0), total)  # a literal would compile it again
+            if placed >= 0 and queue[middle - 1] >= solve(curves, total):
                 paying = middle
             else:
                 too_many = middle
@@ -126,7 +127,7 @@ def _choose(curves: Records, total: float) -> None:
 
 
 @kernel
-def _use(curves: Records, first: int, choice: int, total: float) -> tuple[float, int]:
+def _use(curves: Records, first: int, choice: int | np.int64, total: float) -> tuple[float, int]:
     """Use the `first` of the queue, and those of the next whose bit is set in `choice`.
 
     Returns the share of the order that they can place, or -1 if their minimums are more than `total`, and how

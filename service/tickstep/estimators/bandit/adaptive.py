@@ -8,7 +8,6 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import kernel
 from tickstep.estimators.bandit.evidence import PRIOR_SURPRISE, first_noise, learn_persistence, novelty, weigh
@@ -73,7 +72,7 @@ class AdaptiveBandit(Bandit):
         _set_probabilities(probabilities, state["regimes"][places], state["jump_chances"][places])
         return probabilities
 
-    def _regroup(self, state: State, stays: NDArray[np.bool_]) -> None:
+    def _regroup(self, state: State, old_state: State, places: Integers) -> None:
         _set_probabilities(state["probabilities"], state["regimes"], state["jump_chances"])
 
     def check_state(self, state: State) -> None:

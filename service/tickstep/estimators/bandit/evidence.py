@@ -52,7 +52,7 @@ def novelty(correlation: float) -> float:
 
 @kernel
 def precision_of(noise: Any, prior: float) -> float:
-    """A coin's variance over the arm's: exactly 1 while every reward is 0 or 1. `prior` adds to its surprises."""
+    """A coin's variance over the arm's, with a `prior` surprise: exactly 1 while every reward is 0 or 1."""
     precision: float = 1 + noise.calm / (noise.surprise + prior)
     return precision
 

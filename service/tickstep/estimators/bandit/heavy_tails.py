@@ -1,8 +1,8 @@
 """What `adaptive` does differently when it learns its range, which a few wild rewards then set.
 
 Most rewards fill a sliver of such a range. So an arm's noise is judged against that of all the arms and not
-against the range. All of an arm's rewards weigh the same, so that a rare large loss counts in full against its
-mean. And one wild reward is not taken for a jump.
+against the range. All of an arm's rewards weigh the same, so that a rare large loss counts in full against
+its mean. And one wild reward is not taken for a jump.
 """
 
 from typing import Any
@@ -23,8 +23,8 @@ TALLY = np.dtype(
     ]
 )
 
-# Every arm is taken to have had one surprise of this many variances of all the arms' rewards. More is slower to
-# trust an arm, or to give up on it.
+# Every arm is taken to have had one surprise of this many variances of all the arms' rewards. More is slower
+# to trust an arm, or to give up on it.
 _PRIOR_VARIANCES = 16.0
 _LEAST_PRIOR = 1e-12
 # As evidence of a jump, a reward counts for at most this many variances. More sees a large jump in fewer
@@ -36,8 +36,8 @@ _MOST_VARIANCES = 6.0
 def take_in(
     span: Any, tallies: Any, noise: Any, regimes: Any, arm: int, step: int, paid: float
 ) -> tuple[float, float, float, float]:
-    """In place of `weigh`, for a reward in the user's units. Returns it as a share of the range, its worth, how
-    much to heed it as evidence of a jump, and the prior surprise."""
+    """In place of `weigh`, for a reward in the user's units. Returns it as a share of the range, its worth,
+    how much to heed it as evidence of a jump, and the prior surprise."""
     bottom, top = widen(span, paid)
     surprises = count = 0.0
     for each in range(len(tallies)):

@@ -8,13 +8,13 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import kernel
 from tickstep.approximation.schedules import Schedule, step_size
 from tickstep.estimators.bandit.config import DEFAULT_SCHEDULES, BanditConfig
 from tickstep.estimators.bandit.reward_range import bounds_of, share_of, widen
 from tickstep.estimators.bandit.rounds import ALL_TAKEN, Bandit, Columns, play
+from tickstep.runtime.former_names import regrouped
 from tickstep.runtime.kind import Floats, Integers, State
 
 # The schedule goes back to this step when an arm joins. Earlier steps would throw away what was learnt, and
@@ -43,17 +43,12 @@ class PaperBandit(Bandit):
         return _advance(*self._settings, span, state["progress"], state["probabilities"], columns, trace)
 
     def _probabilities_among(self, state: State, places: Integers) -> Floats:
-        some = state["probabilities"][places]
-        total = some.sum()
-        return some / total if total > 0 else np.full(len(places), 1 / len(places))
+        return regrouped(state["probabilities"], places)
 
-    def _regroup(self, state: State, stays: NDArray[np.bool_]) -> None:
-        probabilities, progress = state["probabilities"], state["progress"]
-        if stays.any():
-            probabilities[stays] = self._probabilities_among(state, np.flatnonzero(stays)) * stays.mean()
-        if not stays.all():
-            probabilities[~stays] = 1 / len(stays)
-            progress["steps"] = np.minimum(progress["steps"], _STEP_ON_JOINING)
+    def _regroup(self, state: State, old_state: State, places: Integers) -> None:
+        state["probabilities"][...] = regrouped(old_state["probabilities"], places)
+        if places.min() < 0:
+            state["progress"]["steps"] = np.minimum(state["progress"]["steps"], _STEP_ON_JOINING)
 
 
 @kernel

@@ -1,7 +1,6 @@
 """Rewards in the user's units as shares of their range, from 0 to 1, which is what the methods learn from.
 
-A range that is learnt runs from the lowest reward so far to the highest. No reward is clipped, so a rare
-large loss counts in full against its arm's mean.
+A range that is learnt runs from the lowest reward so far to the highest. No reward is clipped.
 """
 
 from typing import Any

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import inlined, kernel
 from tickstep.approximation.draws import uniform
@@ -15,7 +14,7 @@ from tickstep.estimators.bandit.config import BanditConfig
 from tickstep.estimators.bandit.messages import BanditFeedback, BanditQuestion, BanditReplay
 from tickstep.estimators.bandit.reward_range import RANGE
 from tickstep.problems import BadDatum, Invalid, quoted
-from tickstep.runtime.former_names import places_before
+from tickstep.runtime.former_names import copy_by_name, places_before
 from tickstep.runtime.kind import REMOVED, Batch, Estimator, Floats, Integers, State, Steps, TraceColumn
 
 PROGRESS = np.dtype([("steps", "i8"), ("draws", "i8")])  # `draws` is the position in the seed's stream
@@ -95,14 +94,9 @@ class Bandit(Estimator):
 
     def inherit(self, state: State, old: Self, old_state: State, renames: Mapping[str, str]) -> None:
         places = places_before(old.arms, self.arms, renames)
-        stays = places >= 0
-        for part in state:
-            if part in self.by_arm:
-                state[part][stays] = old_state[part][places[stays]]
-            else:
-                state[part][...] = old_state[part]
-        if not stays.all() or len(old.arms) != len(self.arms):
-            self._regroup(state, stays)
+        copy_by_name(state, old_state, self.by_arm, places)
+        if places.min() < 0 or len(old.arms) != len(self.arms):
+            self._regroup(state, old_state, places)
 
     def check_state(self, state: State) -> None:
         probabilities, progress = state["probabilities"], state["progress"][0]
@@ -137,8 +131,8 @@ class Bandit(Estimator):
         """Those of the arms at `places`, if no other can be played."""
 
     @abstractmethod
-    def _regroup(self, state: State, stays: NDArray[np.bool_]) -> None:
-        """Set the probabilities once arms have joined or left."""
+    def _regroup(self, state: State, old_state: State, places: Integers) -> None:
+        """Set the probabilities once arms have joined or left. `places` is from `places_before`."""
 
 
 @kernel
