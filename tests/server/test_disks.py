@@ -93,11 +93,12 @@ def test_a_full_disk_under_the_kernels_is_named(tmp_path):
 
 
 def test_an_install_with_nowhere_to_write_gives_the_same_numbers_and_one_warning(tmp_path):
-    data = losses(50)
-    script = f"import tickstep; print(tickstep.replay({PAPER!r}, {data!r}).state)"
+    # The kind that is quickest to compile.
+    config, data = {"kind": "capacity", "alpha": 0.8, "beta": 0.7, "cost": 0.5}, [0.4, 1.7, 0.9]
+    script = f"import tickstep; print(tickstep.replay({config!r}, {data!r}).state)"
     command = after(read_only(Path(tickstep.__file__).parent, tmp_path), sys.executable, "-c", script)
     done = run(command, tmp_path, HOME=tmp_path, XDG_CACHE_HOME=tmp_path, NUMBA_CACHE_DIR=tmp_path)
-    assert done.stdout == f"{tickstep.replay(PAPER, data).state}\n", done.stderr
+    assert done.stdout == f"{tickstep.replay(config, data).state}\n", done.stderr
     assert done.stderr.count("\n") == 1
     assert "Set NUMBA_CACHE_DIR" in done.stderr
 
