@@ -1,13 +1,15 @@
 """Several services on a Redis Cluster, while it changes under them."""
 
+import itertools
 import signal
 
 import pytest
 
 from tests.processes import Server, wait_for
-from tests.service.calling import Api, losses, problem
+from tests.service.calling import VAR, Api, losses, problem
 from tests.service.cluster import Cluster
 from tests.service.faults import Load, migrate
+from tickstep.store import keys
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +50,33 @@ def test_neither_a_post_nor_its_repeat_is_acknowledged_before_a_replica_has_it(d
         replica.process.send_signal(signal.SIGCONT)
     wait_for(lambda: api.post(losses(2), key="k").is_success)
     assert api.step == 2
+
+
+def test_no_symbol_joins_a_book_before_a_replica_has_its_route(deployment, name):
+    """The route and the book are on different primaries, and a failover must not keep only the book."""
+    cluster, servers = deployment
+    cluster.wait_until_whole()
+
+    def primary_with(pattern):
+        (key,) = {key for node in cluster.nodes for key in node.command("KEYS", pattern)}
+        return cluster.primary_of(key.decode())
+
+    book = Api(servers, name).create(VAR | {"positions": {"IBM": 1}, "horizon": 1})
+    for symbol in (f"{name}-{number}" for number in itertools.count()):
+        Api(servers, symbol).create(VAR | {"symbol": symbol})
+        if (routing := primary_with(keys.routes("*", symbol))) != primary_with(
+            keys.shelved_history("*", name)
+        ):
+            break
+    replica, trade = cluster.replica_of(routing), {"positions": {symbol: 5}}
+    replica.process.send_signal(signal.SIGSTOP)
+    try:
+        for _ in servers:
+            assert "0 of the 1 replicas" in problem(book.post(trade, key="k"), 503)
+    finally:
+        replica.process.send_signal(signal.SIGCONT)
+    wait_for(lambda: book.post(trade, key="k").is_success)
+    assert name in book.ticks({"symbol": symbol, "price": 1}).json()["moved"]
 
 
 def test_a_service_that_waits_for_no_replica_goes_on_without_the_node_it_was_given(
