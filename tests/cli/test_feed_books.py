@@ -10,6 +10,7 @@ from tests.files.writing import CLOSES, DAYS, ROWS, text
 from tickstep import replay
 from tickstep.files import posts
 from tickstep.files.layout.symbol_names import symbol_in_title, symbols_in_headings
+from tickstep_client import Client
 
 BOOK = {"kind": "var", "positions": {"A": 100, "B": -40}, "horizon": "1d"}
 OTHER = list(zip(DAYS, CLOSES[::-1], strict=True))
@@ -174,3 +175,26 @@ def test_headings_tell_the_symbols_of_a_wide_file():
     assert symbols_in_headings(["Close (A)", "Adj Close (A)", "B.Close"]) == ["A", "B"]
     assert symbols_in_headings(["LOW", "IBM", "Volume"]) == ["LOW", "IBM"]
     assert symbols_in_headings(["OPEN", "HIGH", "LOW"]) == []
+
+
+def test_a_follower_takes_only_its_own_file_and_a_book_hears_of_a_missing_one(ask, write, book, history):
+    ask("feed", f"{book}-a", *files(write), "--follow", "A")
+    np.testing.assert_allclose(history(f"{book}-a")["loss"], -np.diff(CLOSES) / CLOSES[:-1], atol=1e-14)
+    assert 'files have no price for "B"' in ask("feed", book, files(write)[1], write(text(), "C.csv")).err
+
+
+def test_an_interrupted_feed_of_identical_trades_goes_on_exactly(ask, write, book, document, monkeypatch):
+    path = write("time,symbol,price,size" + "\n2024-01-02T10:00Z,A,5,1\n2024-01-02T10:00Z,B,7,1" * 15)
+    monkeypatch.setattr(posts, "_VALUES_PER_POST", 30)
+    with monkeypatch.context() as patch:
+        post = Client.post
+        patch.setattr(
+            Client, "post", lambda *given, **more: _stop() if more["offset"] else post(*given, **more)
+        )
+        ask("feed", book, path)
+    assert document(book)["step"] == 10
+    assert "Fed 20 data; 10 had" in ask("feed", book, path).err
+
+
+def _stop():
+    raise KeyboardInterrupt

@@ -154,8 +154,11 @@ def test_nothing_is_applied_twice(header, closes, answers, dividend, said):
     assert said in str(table.notes)
 
 
-def test_the_close_of_yfinance_includes_its_dividends():
-    assert_losses(read(with_actions("Date,Close,Stock Splits,Dividends,x", CLOSES, "0", "0")), 0)
+def test_the_close_of_yfinance_includes_its_dividends_unless_it_drops_by_them():
+    header = "Date,Close,Stock Splits,Dividends,x"
+    assert_losses(read(with_actions(header, CLOSES, "0", "0")), 0)
+    dropping = [price + 300 * (at < PAID_AT) for at, price in enumerate(CLOSES)]
+    assert read(with_actions(header, dropping, "0", "0", 300.0)).actions["dividend"][PAID_AT] == 300
 
 
 def test_a_split_on_a_row_with_no_price_goes_to_the_next():

@@ -1,6 +1,7 @@
 """A file's splits and dividends, for prices that do not include them yet."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -26,6 +27,13 @@ _RATIO = re.compile(r"(?i)(\d+(?:\.\d+)?) ?(?::|/|-? ?for ?-?) ?(\d+(?:\.\d+)?)"
 # A split shows in the prices if it is this many usual moves. A smaller one could hide in a day's own move.
 _PLAIN_MOVES = 10
 _SMALLEST_PLAIN = 0.1
+# Prices that may be adjusted take dividends only at these odds, as a logarithm, that they are not.
+_DROP_EVIDENCE = 3.0
+
+_ADJUSTED = "Left out {}, since the prices are adjusted."
+_NO_JUMP = "Left out the splits in {} at which the price does not jump: it includes them already."
+_NO_DROP = "Left out {}, since the prices look adjusted, and do not plainly drop on those days."
+_A_RATE = "Left out {}, since nearly every row has one: it looks like a rate, not a payment."
 
 
 class Source(NamedTuple):
@@ -44,41 +52,40 @@ def with_actions(table: Table, source: Source, decimal: Decimal | None) -> Table
     grid, prices = source.grid, table.values["price", None]
     actions = {"split": np.full(len(table), np.nan), "dividend": np.full(len(table), np.nan)}
     read: dict[str, Floats] = {}
-    said: dict[str, dict[str, None]] = {}
+    said: dict[str, dict[str, None]] = defaultdict(dict)
+    paying: list[Rows] = []
+    has_adjusted, may_be_adjusted = any(map(is_adjusted, grid.columns)), False
     for data, price_column, columns, is_own in _series(table, source):
         if is_adjusted(price_column):
-            reason = "Left out {}, since the prices are adjusted."
-            said.setdefault(reason, {}).update(dict.fromkeys(columns.values()))
+            said[_ADJUSTED].update(dict.fromkeys(columns.values()))
             continue
         found = {field: np.full(len(data), np.nan) for field in actions}
         for field, column in columns.items():
             if column not in read:
                 read[column] = _numbers(grid, column, field, source.is_own, decimal)
             found[field] = _on_data(read[column], field, data, is_own, source)
-        # yfinance adjusts `Close` for both, unless it also gives `Adj Close`.
-        has_adjusted = any(map(is_adjusted, grid.columns))
-        is_yahoo = folded(columns.get("split", "")).startswith("stocksplits")
-        splits = _unapplied(found["split"], prices[data], is_doubted=is_yahoo)
-        is_restated = np.isnan(splits).all() and not np.isnan(found["split"]).all()
-        if (np.isnan(splits) != np.isnan(found["split"])).any():
-            reason = "Left out the splits in {} at which the price does not jump: it includes them already."
-            said.setdefault(reason, {})[columns["split"]] = None
+        # yfinance adjusts `Close` for splits, and for dividends too unless it also gives `Adj Close`.
+        is_yahoo = "stocksplits" in folded(columns.get("split", ""))
+        splits = actions["split"][data] = _unapplied(found["split"], prices[data], is_doubted=is_yahoo)
+        if is_restated := (np.isnan(splits) != np.isnan(found["split"])).any():
+            said[_NO_JUMP][columns["split"]] = None
+        may_be_adjusted |= bool((is_restated or is_yahoo) and np.isnan(splits).all())
         paid = np.count_nonzero(~np.isnan(found["dividend"]))
-        if paid and not has_adjusted and (is_restated or (is_yahoo and np.isnan(splits).all())):
-            reason = "Left out {}, since the prices look adjusted."
-        elif paid >= FEWEST_VALUES and paid > 0.9 * len(data):
-            reason = "Left out {}, since nearly every row has one: it looks like a rate, not a payment."
-        else:
-            reason, actions["dividend"][data] = "", found["dividend"]
-        if reason:
-            said.setdefault(reason, {})[columns["dividend"]] = None
-        actions["split"][data] = splits
+        if paid >= FEWEST_VALUES and paid > 0.9 * len(data):
+            said[_A_RATE][columns["dividend"]] = None
+        elif paid:
+            actions["dividend"][data], said[_NO_DROP][columns["dividend"]] = found["dividend"], None
+            paying.append(data)
+    if may_be_adjusted and not has_adjusted and not _drop_by(actions["dividend"], prices, paying):
+        del actions["dividend"]
+    else:
+        said[_NO_DROP].clear()
     actions = {field: values for field, values in actions.items() if not np.isnan(values).all()}
     counts = {field: int(np.sum(~np.isnan(values))) for field, values in actions.items()}
     if counts:
         taken = " and ".join(f"{count:,} {field}{'s' * (count != 1)}" for field, count in counts.items())
         grid.notes.append(f"Took {taken}.")
-    grid.notes += [reason.format(listed(columns)) for reason, columns in said.items()]
+    grid.notes += [reason.format(listed(columns)) for reason, columns in said.items() if columns]
     return replace(table, actions=actions)
 
 
@@ -174,3 +181,16 @@ def _unapplied(splits: Floats, prices: Floats, *, is_doubted: bool) -> Floats:
     found = np.full(len(splits), np.nan)
     found[at[powers != 0]] = (splits[at] ** powers)[powers != 0]
     return found
+
+
+def _drop_by(dividends: Floats, prices: Floats, series: list[Rows]) -> bool:
+    """Whether the moves on those days are far likelier with the dividends than without, by Student's t."""
+    evidence = 0.0
+    for data in series:
+        moves, paid = np.diff(prices[data]), np.nan_to_num(dividends[data][1:])
+        if prices[data].min() > 0 and (usual := usual_move(np.log(prices[data]))):
+            scales = 2.7 * usual * prices[data][:-1]  # √4 × the scale of a t with 4 degrees and that median
+            evidence += 2.5 * np.sum(
+                np.log1p((moves / scales) ** 2) - np.log1p(((moves + paid) / scales) ** 2)
+            )
+    return evidence > _DROP_EVIDENCE

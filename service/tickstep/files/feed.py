@@ -100,10 +100,21 @@ class Feed:
 
     def read(self, reader: Reader, answers: Answers) -> Table:
         """A file that was fed before is read in the same zone again."""
+        table = self._read_in_own_zone(reader, answers)
+        notes, own = list(table.notes), self.config.get("timezone", "UTC")
+        if table.zone == "UTC" != own and answers.timezone is None:
+            notes.append(f"{self.name} keeps {own} time. If the file does too, give that as its time zone.")
+        horizon = self.config.get("horizon")
+        if horizon and (spacing := spacing_of(table)) and spacing >= 2 * horizon:
+            notes.append(
+                f"The rows are {in_words(spacing)} apart, but the horizon of {self.name} is "
+                f"{in_words(horizon)}. Each move counts as the loss of one such period."
+            )
+        return replace(table, notes=notes)
+
+    def _read_in_own_zone(self, reader: Reader, answers: Answers) -> Table:
         table = reader(self.wanted, answers)
-        if table.zone is None:
-            return table
-        if not is_known(table, self._sources):
+        if table.zone is not None and not is_known(table, self._sources):
             for zone in sorted(zones_of(self._sources) - {table.zone}):
                 try:
                     other = reader(self.wanted, replace(answers, timezone=zone))
@@ -116,9 +127,6 @@ class Feed:
                     )
                 if is_known(other, self._sources):
                     return other
-        if answers.timezone is None and (own := self.config.get("timezone", "UTC")) != "UTC":
-            note = f"{self.name} keeps {own} time. If the file does too, give that as its time zone."
-            return replace(table, notes=[*table.notes, note])
         return table
 
     def take(
@@ -138,7 +146,7 @@ class Feed:
             )
         if close:
             raise Invalid("a backfill takes no loss, so it cannot close a period")
-        return self.backfill(table, on_progress=on_progress)
+        return self.backfill(table, is_different=different, on_progress=on_progress)
 
     def send(
         self,
@@ -201,7 +209,9 @@ class Feed:
         splits = splits_of(taken, self.config)
         return fed._replace(is_open=is_open and not closes, is_closed=is_open and closes, splits=splits)
 
-    def backfill(self, table: Table, *, on_progress: Callable[[int], None] = lambda _: None) -> Fed:
+    def backfill(
+        self, table: Table, *, is_different: bool = False, on_progress: Callable[[int], None] = lambda _: None
+    ) -> Fed:
         """Fills in a book's past moves. A symbol's prices go in one post, since a move takes two of them."""
         if "positions" not in self.config:
             raise Invalid(
@@ -212,6 +222,7 @@ class Feed:
         groups = [rows for _, rows in rows_by_symbol(table)]
         source = f"backfill:{source_of(table).split(':')[2]}{'+' * bool(table.actions)}"
         table, now = table.only(np.concatenate(groups)), _document(self._client, self.name)
+        source += f":{now['step']}" if is_different and now else ""
         seen = now["sources"].get(source, 0) if now else 0
         ends = np.cumsum([len(rows) for rows in groups])
         posts = Posts(self._client, self.name, self._runner, table, seen, self._state(now), ends)
@@ -228,6 +239,8 @@ class Feed:
 
     def _settle_horizon(self, table: Table) -> None:
         """Live ticks must be cut into periods like the file's, or each would count as one of its bars."""
+        if "horizon" in self.config and table.times is None:
+            raise Invalid("a horizon needs the time of each price, and the file has none")
         if "symbol" in self.config and "horizon" not in self.config and (spacing := spacing_of(table)):
             self._new_config |= {"horizon": in_words(spacing)}
             self._runner = runner_for(self._new_config, Limits())

@@ -1,15 +1,15 @@
 """Several files as one table, in order of time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tickstep.files.layout.symbol_names import stem_of, symbols_in_headings
+from tickstep.files.layout.symbol_names import stem_of, symbol_in_title, symbols_in_headings
 from tickstep.files.questions import Answers, Ceilings, NotFollowed, Slot, Unclear, Wanted
-from tickstep.files.reader import read_table
+from tickstep.files.reader import no_price_for, read_table
 from tickstep.files.series import rows_by_symbol
 from tickstep.files.table import Table
 from tickstep.problems import Invalid, Problem
@@ -32,7 +32,9 @@ def read_files(
     foreign = []
     for title, content in sorted(files):
         try:
-            tables.append((title, read_table(content, wanted, answers, ceilings, title)))
+            tables.append(
+                (title, read_table(content, wanted, answers, ceilings, title, is_alone=len(files) == 1))
+            )
         except Problem as problem:
             if isinstance(problem, NotFollowed) and len(files) > 1:
                 foreign.append(title)
@@ -42,13 +44,24 @@ def read_files(
         ceilings.rows.check(sum(len(table) for _, table in tables), "rows")
     if len(files) == 1:
         return tables[0][1]
+    followed = wanted.names.get("symbol", ())
+    if len(followed) == 1 and any(symbol_in_title(title, followed) for title, _ in tables):
+        # A tracker of one symbol takes any series, so only the files' names tell its own from the others.
+        foreign += [
+            title for title, table in tables if not table.labels and not symbol_in_title(title, followed)
+        ]
+        tables = [(title, table) for title, table in tables if title not in foreign]
     if not tables:
         raise Invalid(
-            f"none of the files has a price for {listed(wanted.names['symbol'])}. Name each file after its "
+            f"none of the files has a price for {listed(followed)}. Name each file after its "
             "symbol, or give it a column of symbols"
         )
     table = _without_overlaps(_merged(tables))
     notes = [*_notes(tables), *table.notes]
+    if (priced := table.labels.get("symbol")) and (
+        absent := [name for name in followed if name not in priced]
+    ):
+        notes.append(f"The files have {no_price_for(absent)}")
     if foreign:
         notes.append(f"Left out {listed(foreign)}: neither name nor columns show a symbol that is followed.")
     return replace(table, notes=notes)
@@ -71,9 +84,15 @@ def _merged(tables: list[tuple[str, Table]]) -> Table:
         if slot[0] not in labels:
             return table.values.get(slot, np.full(len(table), np.nan))
         codes = np.array([*map(labels[slot[0]].index, table.labels.get(slot[0], ())), -1])
-        return codes[table.values.get(slot, np.full(len(table), -1))]
+        # Prices that name no symbol are those of the only one.
+        is_only = slot[0] == "symbol" and ("price", None) in table.values and slot not in table.values
+        return (
+            np.zeros(len(table), np.int64)
+            if is_only
+            else codes.take(table.values.get(slot, np.full(len(table), -1)))
+        )
 
-    def joined(part: Any) -> NDArray[Any]:
+    def joined(part: Callable[..., Any]) -> NDArray[Any]:
         return np.concatenate([part(table) for _, table in tables])
 
     slots = dict.fromkeys(slot for _, table in tables for slot in table.values)

@@ -19,7 +19,6 @@ from tickstep.files.layout.field_columns import Choice, choose_columns
 from tickstep.files.layout.quotes_and_bars import midpoints
 from tickstep.files.layout.stacked_tables import keep_one_table, refuse_other_header
 from tickstep.files.layout.symbol_columns import find_symbol_column
-from tickstep.files.layout.symbol_names import symbol_in_title
 from tickstep.files.numerals import read_numbers
 from tickstep.files.padding import without_padding
 from tickstep.files.plausibility import check_prices
@@ -46,17 +45,20 @@ def read_table(
     answers: Answers = _NO_ANSWERS,
     ceilings: Ceilings = _NO_CEILINGS,
     title: str = "",
+    *,
+    is_alone: bool = True,
 ) -> Table:
     """Raises `Unclear` if an answer is needed, and `Invalid`, with the line, if the file is bad.
 
-    `title` is the file's name, which tells a book whose prices a single series is.
+    `title` is the file's name, which tells a book whose prices a single series is. Unless `is_alone`,
+    other files may have the book's other symbols.
     """
     try:
         grid = read_grid(content, answers, ceilings)
         if not len(grid.lines) or not grid.columns:
             raise Invalid("the file has no rows of data")
         untouched = replace(grid, columns=dict(grid.columns), notes=[], plain_epochs={}, epochs=set())
-        table, is_at_face_value = _read(grid, wanted, answers, title, judges_quotes=True)
+        table, is_at_face_value = _read(grid, wanted, answers, title, is_alone=is_alone, judges_quotes=True)
         if not is_at_face_value:
             with contextlib.suppress(Invalid):  # then it was never fed that way
                 face, _ = _read(
@@ -70,11 +72,11 @@ def read_table(
 
 
 def _read(
-    grid: Grid, wanted: Wanted, answers: Answers, title: str, *, judges_quotes: bool
+    grid: Grid, wanted: Wanted, answers: Answers, title: str, *, judges_quotes: bool, is_alone: bool = True
 ) -> tuple[Table, bool]:
     """Also says whether neither a zone nor the judging of quotes made a difference."""
     choice = choose_columns(grid, wanted, answers, title)
-    grid.notes.insert(0, _chosen(choice))
+    grid.notes.insert(0, _chosen(choice, names_symbol=is_alone or not _lone_price(choice)))
     sieve = Sieve(grid)
     values, faults = _numbers(grid, choice, answers)
     is_requoted = _take_quotes(grid, choice, answers, values, faults, is_strict=judges_quotes)
@@ -155,7 +157,7 @@ def _read(
                 source = Source(grid, choice.slots, rows[data], times if choice.time else None, codes, is_own)
                 table = with_actions(table, source, answers.decimal)
             check_prices(table, grid, column, symbol, is_book="symbol" in wanted.names)
-    if times is not None:
+    if times is not None and len(labels.get("symbol", ())) < 2:
         counted = rows if len(table) == len(whole) else rows[sieve.kept[rows]]
         is_tied = np.diff(times[counted[np.diff(counted, prepend=-1) != 0]]) == 0
         if is_tied.any() and not is_tied.all():
@@ -164,7 +166,7 @@ def _read(
             )
     if zone is not None:
         grid.notes.append(f"The times name no zone, and were read as {zone}.")
-    if "symbol" in labels and not (is_wide and len(values) == 1 and symbol_in_title(title, labels["symbol"])):
+    if "symbol" in labels and is_alone:
         _note_absent_symbols(grid, wanted, used, labels["symbol"], table.values["symbol", None])
     table = replace(
         table,
@@ -185,16 +187,21 @@ def _note_absent_symbols(
     if present and (absent := [name for name in wanted.names.get("symbol", ()) if name not in present]):
         sought = {word for name in absent for word in words(name)[:1]}
         alike = [name for name in grid.columns if name not in used and sought & set(words(name))]
-        grid.notes.append(
-            f"The file has no price for {listed(absent)}. A book keeps a symbol's last price, and has no "
-            "loss until each has one."
-            + (f" To have {listed(alike)} read, name it as the symbol." * bool(alike))
-        )
+        advice = f" To have {listed(alike)} read, name it as the symbol." * bool(alike)
+        grid.notes.append(f"The file has {no_price_for(absent)}{advice}")
 
 
-def _chosen(choice: Choice) -> str:
+def no_price_for(symbols: Sequence[str]) -> str:
+    return (
+        f"no price for {listed(symbols)}. A book keeps a symbol's last price, and has no loss until each has "
+        "one."
+    )
+
+
+def _chosen(choice: Choice, *, names_symbol: bool) -> str:
     parts = [
-        f"{field if name is None else f'{field}[{quoted(name)}]'} from {quoted(column)}"
+        (field if name is None or (field == "price" and not names_symbol) else f"{field}[{quoted(name)}]")
+        + f" from {quoted(column)}"
         for (field, name), column in choice.slots.items()
     ]
     if choice.ask:

@@ -97,7 +97,7 @@ def plan_by_symbol(
     is_fed = standing.have_been_fed(table) if standing and is_mixed and not is_different else None
     try:
         plan = plan_feed(table, sources, is_different=is_different)
-        if is_fed is None or not is_fed[plan.seen :].any() or (plan.tied and not table.are_dates):
+        if is_fed is None or not is_fed[plan.seen :].any() or _has_ties(table):
             return table, plan
     except (Changed, Misread, Overlapping):
         if is_fed is None or not is_fed.any() or is_edited(table.only(np.flatnonzero(is_fed)), sources):
@@ -111,6 +111,12 @@ def plan_by_symbol(
     unchecked = 0 if _is_whole(table.only(old), sources) else len(old)
     backdated = int(np.count_nonzero(table.times[among] < table.times[old[-1]]))
     return table.only(np.concatenate([old, new])), Plan(len(old), unchecked, backdated, 0, parts)
+
+
+def _has_ties(table: Table) -> bool:
+    """Among trades that share a time, the last price does not show how many went in."""
+    assert table.times is not None
+    return any((np.diff(table.times[rows]) == 0).any() for _, rows in rows_by_symbol(table))
 
 
 def _is_whole(table: Table, sources: Mapping[str, int]) -> bool:
