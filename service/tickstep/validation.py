@@ -75,7 +75,9 @@ def check_sizes(value: object, limits: Limits, at: tuple[object, ...] = ()) -> N
     """Hold every number, text and collection of a config or a question to the limits."""
     if isinstance(value, dict | list):
         if len(value) > limits.max_names and at:
-            raise Invalid(f"{path(at)}: {len(value):,} entries; {limits.past('max_names')}")
+            raise Invalid(
+                f"{path(at)}: {len(value):,} entries; {limits.past('max_names')}. Drop some, or raise it."
+            )
         if len(at) > 8:
             raise Invalid(f"{path(at)}: nested too deeply")
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):

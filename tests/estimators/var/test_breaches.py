@@ -3,7 +3,9 @@ import pytest
 from scipy import stats
 
 import tickstep
+from benchmarks.books import e_value_passes
 from benchmarks.var_peers import coverage_p_values, pinball
+from tickstep.estimators.var import breaches
 
 
 def backtest_of(breached, level):
@@ -53,9 +55,9 @@ def test_p_values_hold_at_the_edges(pattern):
     assert (backtest["kupiec_p"], backtest["christoffersen_p"]) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("breaches", "light"), [(4, "green"), (5, "yellow"), (9, "yellow"), (10, "red")])
-def test_lights_are_basels_at_99_percent(breaches, light):
-    assert backtest_of(np.arange(250) < breaches, 0.99)["traffic_light"] == light
+@pytest.mark.parametrize(("count", "light"), [(4, "green"), (5, "yellow"), (9, "yellow"), (10, "red")])
+def test_lights_are_basels_at_99_percent(count, light):
+    assert backtest_of(np.arange(250) < count, 0.99)["traffic_light"] == light
 
 
 @pytest.mark.parametrize(("since", "light"), [(240, "red"), (241, "yellow"), (246, "green")])
@@ -70,3 +72,16 @@ def test_light_is_green_with_few_losses_and_no_breach():
 def test_loss_equal_to_var_is_no_breach():
     backtest = tickstep.replay({"kind": "var"}, {"loss": [5.0] * 100}).estimate["backtest"]
     assert (backtest["count"], backtest["breaches"]) == (80, 0)
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.t(4)], ids=["normal", "t"])
+def test_e_value_seldom_accuses_right_forecasts_and_mostly_catches_low_ones(law):
+    assert e_value_passes(law, 1.0, runs=100)[0] <= 0.1
+    assert e_value_passes(law, 0.7, runs=50)[1] > 0.5
+
+
+def test_e_value_still_hears_after_a_breach_of_a_cvar_that_equalled_var():
+    losses = np.append(1.0, np.random.default_rng(0).normal(size=2500))
+    trace = np.column_stack([losses, np.tile([1.6, 1.9], (len(losses), 1))])
+    trace[0, 1:] = 0
+    assert breaches.score(0.99, trace)["cvar_e_value"] > 10

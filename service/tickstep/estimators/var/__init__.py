@@ -1,6 +1,6 @@
 """Value-at-Risk and CVaR of a series of losses, of a price, or of a book of positions."""
 
-from tickstep.estimators.var.config import VarConfig, check_change, renamed
+from tickstep.estimators.var.config import VarConfig
 from tickstep.estimators.var.estimator import build
 from tickstep.estimators.var.messages import (
     BookTick,
@@ -13,6 +13,7 @@ from tickstep.estimators.var.messages import (
     VarEstimate,
     VarInquiry,
 )
+from tickstep.estimators.var.new_configs import check_change, renamed
 from tickstep.runtime.following import Close
 from tickstep.runtime.kind import Example, Kind
 

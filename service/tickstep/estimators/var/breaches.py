@@ -75,7 +75,7 @@ def is_sound(state: State) -> bool:
 
 
 @piece
-def _bet(evidence: Any, excess: float, expected_excess: float) -> None:
+def _bet(level: float, evidence: Any, excess: float, expected_excess: float) -> None:
     """Stakes what would have won most so far, up to half, on the excess beyond VaR being more than was
     said."""
     if expected_excess > 0:
@@ -89,6 +89,8 @@ def _bet(evidence: Any, excess: float, expected_excess: float) -> None:
                 evidence["log_rest"] + math.log(evidence["wealth"]),
                 1.0,
             )
+    if expected_excess <= 0:  # at its full size, one such e would keep every later stake near 0
+        gain = min(gain, 1 / (1 - level))
     evidence["sum"] += gain
     evidence["squares"] += gain * gain
 
@@ -101,7 +103,7 @@ def advance(level: float, backtest: Records, breach_bits: Integers, evidence: Re
         excess = trace[row, LOSS] - trace[row, VAR]
         if math.isnan(excess):
             continue
-        _bet(evidence[0], excess, (1 - level) * (trace[row, CVAR] - trace[row, VAR]))
+        _bet(level, evidence[0], excess, (1 - level) * (trace[row, CVAR] - trace[row, VAR]))
         breached = int(excess > 0)
         if tally["count"] == 0:
             tally["first_breached"] = breached

@@ -144,7 +144,9 @@ class VarInquiry(Model):
 class Holding(BaseModel):
     quantity: float
     price: float | None = Field(description="In its own currency. Null until it has one.")
-    value: float | None = Field(description="Quantity × multiplier × price, in the book's currency.")
+    value: float | None = Field(
+        description="Quantity × multiplier × price, in the book's currency. Null without a price or a rate."
+    )
     var: float | None = Field(description="Its part of the book's VaR, negative for a hedge.")
     cvar: float | None = Field(description="Its part of the book's CVaR.")
     shock_loss: float | None = Field(None, description="With `shocks`: what it would lose.")
@@ -158,6 +160,7 @@ class WorstPeriod(BaseModel):
 class Explanation(BaseModel):
     """Where a book's risk is, in the book's currency."""
 
+    as_of: str | None = Field(description="The time of the book's newest price. Null before any.")
     var: float | None = Field(description="Null until there is an estimate.")
     cvar: float | None
     value: float = Field(description="The sum of the positions' values.")

@@ -11,13 +11,21 @@ from tickstep.estimators.var.book.moves import LARGEST_MOVE, kept_rows, make_abs
 from tickstep.estimators.var.calendar import instant_of, period_end
 from tickstep.estimators.var.handle import at_work, room
 from tickstep.estimators.var.parts import BACKFILLED, SPAN, UNDATED, UNKNOWN
+from tickstep.estimators.var.plan import Plan
+from tickstep.problems import Invalid
 from tickstep.runtime.following import ASK, BID, DIVIDEND, PREVIOUS, SPLIT, Ticks
-from tickstep.runtime.kind import Floats, Integers, State
+from tickstep.runtime.kind import DATE, INSTANT, Floats, Integers, State
+from tickstep.runtime.state_layout import bytes_of
 from tickstep.runtime.times import DAY, MISSING
 
 # A series that keeps this far from zero, in mean moves, cannot mean a 0 or a −1 as a price.
 _FAR_MOVES = 12.0
 _USUAL_PERIODS = 30
+# Prices that are usually more than this many of the book's periods apart say nothing of one period.
+_COARSE = 20
+# A silence is a halt if it is longer than this many periods, and than this many of the second longest.
+_SHORTEST_HALT, _LONG_SILENCES = 6, 3
+_LONGEST_HOLIDAY = 5 * DAY
 
 
 class _Series(NamedTuple):
@@ -47,34 +55,89 @@ def _in_money(plan: int, state: NDArray[np.uint8], symbol: int) -> None:
     make_absolute(at_work(room(), plan, state.ctypes.data), symbol)
 
 
-def fill(
-    plan: int, state: State, packed: NDArray[np.uint8], symbols: Integers, ticks: Ticks, is_rate: list[int]
-) -> None:
-    instants, ends = _placed(plan, ticks.times, ticks.timing)
-    order = np.lexsort((instants, symbols))
-    found = {}
+def fill(plan: Plan, state: State, symbols: Integers, ticks: Ticks, max_gap: float | None) -> None:
+    instants, ends = _placed(plan.address, ticks.times, ticks.timing)
+    is_dated = bool((ticks.timing >= DATE).all())
+    symbols, ticks, instants, ends = _after_the_last(plan, state, symbols, ticks, instants, ends)
+    order, found = np.lexsort((instants, symbols)), {}
     for rows in np.split(order, np.flatnonzero(np.diff(symbols[order])) + 1):
         symbol = int(symbols[rows[0]])
-        if series := _series(ticks, rows, instants, ends, bool(is_rate[symbol])):
+        if series := _series(ticks, rows, instants, ends, bool(plan.instruments["is_rate"][symbol])):
             found[symbol] = series
             _price(state, symbol, series)
             if series.prices.min() <= 0 and not state["positions"][symbol]["is_absolute"]:
-                _in_money(plan, packed, symbol)
-    if not found:
-        return
+                _in_money(plan.address, bytes_of(state), symbol)
     rows = kept_rows(state)
-    spans, moves = _with_earlier_periods(state, state["spans"][rows], state["moves"][rows], found)
-    for symbol, series in found.items():
-        start = np.searchsorted(series.ends, spans["starts"], "right") - 1
-        end = np.searchsorted(series.ends, spans["ends"], "right") - 1
-        is_covered = (start >= 0) & (spans["starts"] < series.ends[-1]) & (spans["origin"] != UNDATED)
-        start, end = start[is_covered], end[is_covered]
-        if state["positions"][symbol]["is_absolute"]:
-            own = series.gain[end] - series.gain[start]
-        else:
-            own = np.expm1(np.minimum(series.growth[end] - series.growth[start], np.log(LARGEST_MOVE)))
-        moves[is_covered, symbol] = np.clip(own, -LARGEST_MOVE, LARGEST_MOVE)
-    write_rows(state, spans, moves)
+    spans, moves = state["spans"][rows], state["moves"][rows]
+    fine = {symbol: series for symbol, series in found.items() if not _is_coarse(series, spans)}
+    if is_dated and len(fine) < len(found) and 0 < plan.horizon < DAY:
+        raise Invalid(
+            f"backfill: these prices are daily, but the book's periods are {plan.horizon / 1e9:g} seconds "
+            'long. Send prices at about that spacing, or name a symbol as "like" in its instrument.'
+        )
+    if not fine:
+        return
+    is_undated, held = spans["origin"] == UNDATED, np.flatnonzero(state["positions"]["modelled"]).tolist()
+    if is_undated.any() and all(each in fine and len(fine[each].ends) > len(spans) for each in held):
+        spans, moves = spans[~is_undated], moves[~is_undated]  # this says all that they did, and when
+    spans, moves = _with_earlier_periods(state, spans, moves, fine)
+    is_earlier, times = spans["origin"] == BACKFILLED, np.argsort(instants, kind="stable")
+    after_pauses = ends[times[1:]][np.diff(instants[times]) > (max_gap or np.inf) * 1e9]
+    is_open = (spans["origin"] != UNDATED) & ~(is_earlier & np.isin(spans["ends"], after_pauses))
+    for symbol, series in fine.items():
+        _write(series, spans, is_open, moves[:, symbol], state["positions"][symbol]["is_absolute"])
+    says_something = ~is_earlier | (moves != UNKNOWN).any(axis=1)
+    write_rows(state, spans[says_something], moves[says_something])
+
+
+def _after_the_last(
+    plan: Plan, state: State, symbols: Integers, ticks: Ticks, instants: Integers, ends: Integers
+) -> tuple[Integers, Ticks, Integers, Integers]:
+    """The same, after the last price of each backfill that this one goes on from."""
+    quotes, first = state["quotes"], np.full(len(state["quotes"]), np.inf)
+    np.minimum.at(first, symbols, instants.astype(float))
+    gaps = first - quotes["latest"]
+    is_near = (gaps > 0) & (gaps <= max(_LONGEST_HOLIDAY, 2 * plan.horizon))
+    going_on = np.flatnonzero(is_near & (state["watches"]["is_backfilled"] != 0))
+    if not len(going_on):
+        return symbols, ticks, instants, ends
+    latest, timing = quotes["latest"][going_on], np.full(len(going_on), INSTANT, np.int8)
+    extras = np.full((len(going_on) if len(ticks.extras) else 0, ticks.extras.shape[1]), np.nan)
+    earlier = np.full(len(going_on), MISSING), timing, quotes["last"][going_on], extras
+    return (
+        np.append(going_on, symbols),
+        Ticks(*map(np.concatenate, zip(earlier, ticks, strict=True))),
+        np.append(latest, instants),
+        np.append(_placed(plan.address, latest, timing)[1], ends),
+    )
+
+
+def _opening_prices(series: _Series, spans: NDArray[np.void]) -> Integers:
+    """Which of its prices each period starts from, or -1 for one that it does not reach."""
+    start = np.searchsorted(series.ends, spans["starts"], "right") - 1
+    return np.where(spans["starts"] < series.ends[-1], start, -1)
+
+
+def _is_coarse(series: _Series, spans: NDArray[np.void]) -> bool:
+    start = _opening_prices(series, spans[spans["origin"] != UNDATED])
+    silences = np.unique(start[start >= 0], return_counts=True)[1]
+    return bool(len(silences) and np.median(silences) > _COARSE)
+
+
+def _write(
+    series: _Series, spans: NDArray[np.void], is_open: NDArray[np.bool_], moves: Floats, is_absolute: int
+) -> None:
+    """Its moves, but for a halt: neither the silence nor the jump after it is an ordinary period."""
+    start = _opening_prices(series, spans)
+    silences = np.bincount(start[start >= 0], minlength=len(series.ends) + 1)
+    is_halt = silences[start] > max(_SHORTEST_HALT, _LONG_SILENCES * np.sort(silences)[-2])
+    is_covered = is_open & (start >= 0) & ~is_halt
+    start, end = start[is_covered], np.searchsorted(series.ends, spans["ends"][is_covered], "right") - 1
+    if is_absolute:
+        own = series.gain[end] - series.gain[start]
+    else:
+        own = np.expm1(np.minimum(series.growth[end] - series.growth[start], np.log(LARGEST_MOVE)))
+    moves[is_covered] = np.clip(own, -LARGEST_MOVE, LARGEST_MOVE)
 
 
 def _series(
@@ -155,7 +218,7 @@ def _with_earlier_periods(
         own_from = (
             spans["starts"][is_own][0]
             if is_own.any()
-            else period["loss_from" if period["serial"] > 1 else "ends"]
+            else period["loss_from" if period["serial"] > 1 or period["is_whole"] else "ends"]
         )
         ends, as_of = ends[ends <= own_from], as_of[ends <= own_from]
     cuts, which = np.unique(ends, return_inverse=True)

@@ -18,9 +18,11 @@ from tickstep.estimators.var.book.moves import (
     make_absolute,
     row_of,
 )
+from tickstep.estimators.var.book.reruns import fewest_to_mend, rerun
 from tickstep.estimators.var.book.scenarios import LARGEST_LOSS
-from tickstep.estimators.var.book.trades import fewest_to_mend, remodel, reopen, rerun
+from tickstep.estimators.var.book.trades import remodel, reopen
 from tickstep.estimators.var.book.valuation import held_loss_of, loss_between, period_prices, rate_of
+from tickstep.estimators.var.calendar import period_end, wall_time
 from tickstep.estimators.var.handle import (
     FORECAST,
     book_of,
@@ -42,11 +44,15 @@ from tickstep.estimators.var.parts import LIVE, UNKNOWN
 from tickstep.estimators.var.prices.halts import is_halted
 from tickstep.estimators.var.prices.quotes import worth_of
 from tickstep.runtime.kind import Floats
+from tickstep.runtime.times import DAY
 
 # The periods that a dark symbol's moves are taken from. More are steadier, and further from today's market.
 _DONORS = 100
-# Within this many usual moves of zero, a price is no base for a fraction.
-_NEAR_ZERO = 5.0
+# Within this many usual moves of zero, a price is no base for a fraction. More would catch a spread sooner,
+# and take a stock that has crashed for one.
+_NEAR_ZERO = 1.0
+# The first tick goes on from a backfill if it comes within this many times the longest period in it.
+_LONGEST_PAUSE = 2
 
 
 @piece
@@ -118,7 +124,7 @@ def _mend_halts(t: Any) -> None:
             position_of(t, symbol)["unknown"] += dark[symbol] and moves_of(t)[row, symbol] == UNKNOWN
         note_edit(t)
     if is_held:
-        rerun(t, fewest_to_mend(t))
+        rerun(t, fewest_to_mend(t), np.empty(0))
 
 
 @piece
@@ -131,7 +137,12 @@ def next_moves(t: Any, loss: float) -> tuple[Floats, float]:
     moves, dark, is_any_dark = np.zeros(t["symbols"]), np.zeros(t["symbols"], np.bool_), False
     for symbol in range(t["symbols"]):
         watch, position = watch_of(t, symbol), position_of(t, symbol)
-        if not quote_of(t, symbol)["heard"]:
+        heard, is_new = (
+            quote_of(t, symbol)["heard"],
+            position["unknown"] and not tape_of(t, symbol)["silences"],
+        )
+        # A lone first price is no move of 0.
+        if not heard or (is_new and heard == period_of(t)["serial"] and before[symbol] == after[symbol]):
             moves[symbol] = UNKNOWN
         elif watch["is_dark"] or watch["is_zero"]:
             dark[symbol] = is_any_dark = True
@@ -183,4 +194,27 @@ def settle(t: Any) -> None:
     if book["only_looked_flat"]:
         book["only_looked_flat"] = 0
         remodel(t)
+    is_unlearnt = t["method"] == FORECAST and not model_of(t).forecast[0]["count"]
+    if is_unlearnt and period_of(t)["has_started"]:  # a backfill may have waited for a price
+        rerun(t, FIRST_LOSSES, np.empty(0))
     reopen(t)
+
+
+@piece
+def resume(t: Any, time: int) -> None:
+    """Call it at a book's first tick. If a backfill led up to it, its period takes a loss like any other."""
+    period, longest = period_of(t), 0.0
+    if not (period["has_started"] and kept_periods(t)):
+        return
+    for age in range(kept_periods(t)):
+        span = span_of(t, row_of(t, age))
+        longest = max(longest, float(span["ends"]) - float(span["starts"]))
+    newest = span_of(t, row_of(t, 0))
+    is_pause = t["max_gap"] and float(time) - float(newest["as_of"]) > t["max_gap"]
+    if is_pause or not 0 < float(period_end(t, time)) - float(newest["ends"]) <= _LONGEST_PAUSE * longest:
+        return
+    period["is_whole"], period["loss_from"] = 1, newest["ends"]
+    if t["horizon"] < DAY:
+        period["loss_from_wall"] = wall_time(t, newest["ends"])
+    for symbol in range(t["symbols"]):
+        watch_of(t, symbol)["is_dark"] = quote_of(t, symbol)["latest"] < newest["starts"]

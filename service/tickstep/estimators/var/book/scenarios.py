@@ -2,7 +2,8 @@
 
 Where a symbol's move is unknown, it is taken from the symbol that it is `like`. Failing that, one that has
 enough moves of its own repeats how they went with the book's. A newer one is assumed to be among the book's
-most volatile, and to lose whenever the rest does, so that it never passes for a hedge.
+most volatile, and to lose whenever the rest does, so that it never passes for a hedge. A rate's
+moves are filled in the same way, apart from those of the prices that it converts.
 """
 
 import math
@@ -16,18 +17,24 @@ from tickstep.estimators.var.book.valuation import rate_of
 from tickstep.estimators.var.handle import instrument_of, moves_of, position_of, span_of, tape_of
 from tickstep.estimators.var.parts import BACKFILLED, UNKNOWN
 from tickstep.estimators.var.prices.quotes import worth_of
-from tickstep.runtime.kind import Floats
+from tickstep.runtime.kind import Floats, Integers
 
 # Moves of its own that a symbol needs before its risk is no longer borrowed.
 ENOUGH_MOVES = 60
 # A borrowed move is this many deviations above the mean over the book's symbols, as of so many periods.
 _CAUTION, _RECENT = 1.3, 250
+# A rate is lent this share of such a move, since currencies move far less than most things that are priced.
+_RATE_SHARE = 0.4
 # In a book with nothing to borrow from, as a fraction of the price.
 _LAST_RESORT = 0.02
 # A price near zero is worth at least this many usual moves, where a fraction of it stands for a move.
 _LEAST_WORTH = 20.0
 # Bounds a loss, so that its square stays finite.
 LARGEST_LOSS = 1e70
+# What is left of a loss below this share of it is rounding.
+_ROUNDING = 1e-9
+# A position's exposures: its loss per move of its price, per move of its rate, and per borrowed fall.
+_PER_MOVE, _PER_RATE, _PER_FALL = 0, 1, 2
 
 
 @piece
@@ -47,39 +54,49 @@ def _fraction(t: Any, row: int, symbol: int) -> float:
     if move == UNKNOWN or not position_of(t, symbol)["is_absolute"]:
         return float(move)
     base = _base(t, symbol)
-    return min(max(move / base, -LARGEST_LOSS), LARGEST_LOSS) if base > 0 else 0.0
+    return _bounded(move / base) if base > 0 else 0.0
 
 
 @piece
-def _loss_of(t: Any, row: int, symbol: int, units: float) -> float:
-    """Of so many units in the book's currency, or UNKNOWN."""
-    instrument, moves = instrument_of(t, symbol), moves_of(t)
-    worth, change = worth_of(t, symbol), moves[row, symbol]
-    if change != UNKNOWN:
-        change *= 1.0 if position_of(t, symbol)["is_absolute"] else worth
-    else:
-        change = _fraction(t, row, instrument["like"]) if instrument["like"] >= 0 else UNKNOWN
-        if change == UNKNOWN:
-            return UNKNOWN
-        change *= _base(t, symbol)
-    rate = 0.0 if instrument["rate"] < 0 else moves[row, instrument["rate"]]
-    if rate == UNKNOWN:
-        return UNKNOWN
-    if instrument["is_inverted"]:
-        rate = 1 / max(1 + rate, 1 / LARGEST_LOSS) - 1
-    loss = -units * (change * (1 + rate) + (0.0 if instrument["is_margined"] else worth * rate))
+def move_of(t: Any, row: int, symbol: int) -> float:
+    """Its own, or else that of the symbol that it is like, or else UNKNOWN."""
+    move = moves_of(t)[row, symbol]
+    if move != UNKNOWN or instrument_of(t, symbol)["like"] < 0:
+        return float(move)
+    move = _fraction(t, row, instrument_of(t, symbol)["like"])
+    return move * _base(t, symbol) if move != UNKNOWN and position_of(t, symbol)["is_absolute"] else move
+
+
+@piece
+def _bounded(loss: float) -> float:
     return min(max(loss, -LARGEST_LOSS), LARGEST_LOSS)
+
+
+@piece
+def _loss_of(t: Any, row: int, symbol: int, per_move: float, per_rate: float) -> float:
+    """In the book's currency, or UNKNOWN. A rate whose move is unknown counts as unchanged."""
+    instrument, move = instrument_of(t, symbol), moves_of(t)[row, symbol]
+    if move == UNKNOWN:
+        move = move_of(t, row, symbol)
+        if move == UNKNOWN:
+            return UNKNOWN
+    rate = 0.0 if instrument["rate"] < 0 else moves_of(t)[row, instrument["rate"]]
+    if rate == UNKNOWN:
+        rate = 0.0
+    elif instrument["is_inverted"]:
+        rate = 1 / max(1 + rate, 1 / LARGEST_LOSS) - 1
+    return _bounded(per_move * move * (1 + rate) + per_rate * rate)
 
 
 @piece
 def usable_periods(t: Any, quantities: Floats) -> int:
     """How far back the moves say enough: a backfill of one symbol may reach further than the book's own."""
-    moves, count = moves_of(t), kept_periods(t)
+    count = kept_periods(t)
     while count and span_of(t, row_of(t, count - 1))["origin"] == BACKFILLED:
         row, balance = row_of(t, count - 1), 0.0
         for symbol in range(t["symbols"]):
             value = abs(quantities[symbol] * instrument_of(t, symbol)["multiplier"] * rate_of(t, symbol))
-            balance += value * _base(t, symbol) * (-1 if moves[row, symbol] == UNKNOWN else 1)
+            balance += value * _base(t, symbol) * (-1 if move_of(t, row, symbol) == UNKNOWN else 1)
         if balance >= 0:
             break
         count -= 1
@@ -109,18 +126,20 @@ def _cautious_move(t: Any, count: int) -> tuple[float, int]:
 
 
 @piece
-def _cautious_moves(t: Any, rest: Floats) -> Floats:
-    """For each period, a borrowed fall in price as a fraction."""
+def _cautious_moves(t: Any, rest: Floats, falls: Floats) -> None:
+    """Write a borrowed fall in price for each period, as a fraction."""
     count = len(rest)
     size, wildest = _cautious_move(t, count)
-    falls, recent = rest.copy(), min(count, _RECENT)
+    recent = min(count, _RECENT)
+    for at in range(count):
+        falls[at] = rest[at]
     for attempt in range(3):
         total = 0.0
         for at in range(count - recent, count):
             total += abs(falls[at])
         if total > 0:
             for at in range(count):
-                falls[at] = size * min(max(falls[at] / (total / recent), -LARGEST_LOSS), LARGEST_LOSS)
+                falls[at] = size * _bounded(falls[at] / (total / recent))
             break
         for at in range(count):
             move = (
@@ -129,15 +148,18 @@ def _cautious_moves(t: Any, rest: Floats) -> Floats:
                 else at % 2 - 0.5
             )
             falls[at] = 0.0 if move == UNKNOWN else move
-    return falls
 
 
 @piece
-def _repeat_own(own: Floats, rest: Floats) -> None:
-    """Fill the unknown losses from the known ones: their slope on the rest, and their residuals in turn."""
+def _repeat_own(own: Floats, known: Floats, weight: float) -> None:
+    """Fill the unknown losses from the others: their slope on the rest of the book, and their residuals in
+    turn. `known` is all that is known of the book's losses, and has `weight` times these in it."""
     products = squares = 0.0
+    rest = known.copy()
     for at in range(len(own)):
         if own[at] != UNKNOWN:
+            rest[at] -= weight * own[at]
+            rest[at] *= abs(rest[at]) > _ROUNDING * abs(known[at])
             products, squares = products + own[at] * rest[at], squares + rest[at] * rest[at]
     slope, given, donor = products / squares if squares > 0 else 0.0, own.copy(), 0
     for at in range(len(own)):
@@ -163,76 +185,116 @@ def _dot(left: Floats, right: Floats) -> float:
 
 
 @piece
+def _known_losses(t: Any, exposures: Floats, count: int, each: Floats, missing: Integers) -> Floats:
+    """As `scenario_losses`, but an unknown move is no loss, and is counted in `missing`."""
+    plain, others, other_count = np.zeros(t["symbols"]), np.empty(t["symbols"], np.int64), 0
+    for symbol in range(t["symbols"]):
+        if instrument_of(t, symbol)["rate"] < 0 and not position_of(t, symbol)["unknown"]:
+            plain[symbol] = exposures[_PER_MOVE, symbol]
+        elif exposures[_PER_MOVE, symbol] != 0:
+            others[other_count], other_count = symbol, other_count + 1
+    moves, losses = moves_of(t), np.empty(count)
+    for at in range(count):
+        row = row_of(t, count - 1 - at)
+        total = _dot(plain, moves[row])
+        if len(each):
+            for symbol in range(t["symbols"]):
+                each[at, symbol] = plain[symbol] * moves[row, symbol]
+        for symbol in others[:other_count]:
+            loss = _loss_of(t, row, symbol, exposures[_PER_MOVE, symbol], exposures[_PER_RATE, symbol])
+            if loss == UNKNOWN:
+                missing[symbol] += 1
+                continue
+            total += loss
+            if len(each):
+                each[at, symbol] = loss
+        losses[at] = _bounded(total)
+    return losses
+
+
+@piece
+def _filled(t: Any, own: Floats, known: Floats, weight: float, per_fall: float, falls: Floats) -> Floats:
+    """What stands for each unknown one of these losses, and 0 for the others.
+
+    `falls` starts as NaN, and is worked out when it is first needed.
+    """
+    filled, own_count = own.copy(), 0
+    for loss in own:
+        own_count += loss != UNKNOWN
+    if own_count >= ENOUGH_MOVES:
+        _repeat_own(filled, known, weight)
+    elif own_count < len(own) and math.isnan(falls[0]):
+        _cautious_moves(t, known, falls)
+    for at in range(len(own)):
+        if own[at] != UNKNOWN:
+            filled[at] = 0.0
+        else:
+            filled[at] = _bounded(per_fall * falls[at] if filled[at] == UNKNOWN else filled[at])
+    return filled
+
+
+@piece
+def _exposure_to(t: Any, rate: int, symbol: int, exposures: Floats) -> float:
+    """What the position loses as the price of that rate rises by a small fraction, per fraction."""
+    instrument = instrument_of(t, symbol)
+    sign = 0.0 if instrument["rate"] != rate else -1.0 if instrument["is_inverted"] else 1.0
+    return float(sign * exposures[_PER_RATE, symbol])
+
+
+@piece
 def scenario_losses(t: Any, quantities: Floats, count: int, each: Floats) -> Floats:
     """The book's loss in the newest `count` periods, oldest first.
 
     Unless `each` is empty, it is [count, symbols] of zeros, and gets each position's loss.
     """
-    moves, symbols = moves_of(t), t["symbols"]
-    units, plain = np.zeros(symbols), np.zeros(symbols)
-    foreign, foreigners, gaps = np.empty(symbols, np.int64), 0, np.zeros(symbols, np.bool_)
-    for symbol in range(symbols):
-        instrument, position = instrument_of(t, symbol), position_of(t, symbol)
-        units[symbol] = quantities[symbol] * instrument["multiplier"] * rate_of(t, symbol)
-        if units[symbol] == 0:
-            continue
-        if position["unknown"] or (instrument["rate"] >= 0 and position_of(t, instrument["rate"])["unknown"]):
-            gaps[symbol] = _base(t, symbol) > 0
-        elif instrument["rate"] >= 0:
-            foreign[foreigners], foreigners = symbol, foreigners + 1
-        else:
-            plain[symbol] = -units[symbol] * (1.0 if position["is_absolute"] else worth_of(t, symbol))
+    exposures, missing = np.zeros((3, t["symbols"])), np.zeros(t["symbols"], np.int64)
+    for symbol in range(t["symbols"]):
+        instrument, worth = instrument_of(t, symbol), worth_of(t, symbol)
+        units = quantities[symbol] * instrument["multiplier"] * rate_of(t, symbol)
+        exposures[_PER_MOVE, symbol] = -units * (1.0 if position_of(t, symbol)["is_absolute"] else worth)
+        exposures[_PER_RATE, symbol] = 0.0 if instrument["is_margined"] else -units * worth
+        exposures[_PER_FALL, symbol] = abs(units) * _base(t, symbol)
+    known = _known_losses(t, exposures, count, each, missing)
 
-    losses = np.empty(count)
-    for at in range(count):
-        row = row_of(t, count - 1 - at)
-        losses[at] = _dot(plain, moves[row])
-        if len(each):
-            for symbol in range(symbols):
-                each[at, symbol] = plain[symbol] * moves[row, symbol]
-        for symbol in foreign[:foreigners]:
-            loss = _loss_of(t, row, symbol, units[symbol])
-            losses[at] += loss
-            if len(each):
-                each[at, symbol] = loss
-        losses[at] = min(max(losses[at], -LARGEST_LOSS), LARGEST_LOSS)
-
-    rest, falls, own = losses.copy(), np.empty(0), np.empty(count)
-    for symbol in range(symbols):
-        if not gaps[symbol]:
-            continue
-        known = 0
-        for at in range(count):
-            own[at] = _loss_of(t, row_of(t, count - 1 - at), symbol, units[symbol])
-            known += own[at] != UNKNOWN
-        if ENOUGH_MOVES <= known < count:
-            _repeat_own(own, rest)
-        elif known < count and not len(falls):
-            falls = _cautious_moves(t, rest)
-        for at in range(count):
-            loss = own[at] if own[at] != UNKNOWN else abs(units[symbol]) * _base(t, symbol) * falls[at]
-            loss = min(max(loss, -LARGEST_LOSS), LARGEST_LOSS)
-            losses[at] += loss
-            if len(each):
-                each[at, symbol] = loss
+    losses, own, falls = known.copy(), np.empty(count), np.full(count, math.nan)
+    for symbol in range(t["symbols"]):
+        if missing[symbol]:
+            per_move, per_rate = exposures[_PER_MOVE, symbol], exposures[_PER_RATE, symbol]
+            for at in range(count):
+                own[at] = _loss_of(t, row_of(t, count - 1 - at), symbol, per_move, per_rate)
+            filled = _filled(t, own, known, 1.0, exposures[_PER_FALL, symbol], falls)
+            for at in range(count):
+                losses[at] += filled[at]
+                if len(each):
+                    each[at, symbol] += filled[at]
+        if instrument_of(t, symbol)["is_rate"] and position_of(t, symbol)["unknown"]:
+            net = 0.0
+            for other in range(t["symbols"]):
+                net += _exposure_to(t, symbol, other, exposures)
+            for at in range(count):
+                own[at] = moves_of(t)[row_of(t, count - 1 - at), symbol]
+            filled = _filled(t, own, known, net, math.copysign(_RATE_SHARE, net), falls)
+            for at in range(count):
+                losses[at] += _bounded(net * filled[at])
+                for other in range(t["symbols"] if len(each) else 0):
+                    each[at, other] += _bounded(_exposure_to(t, symbol, other, exposures) * filled[at])
     return losses
 
 
 @piece
+def kept_losses(t: Any, quantities: Floats) -> Floats:
+    """The book's loss in every period that says enough, oldest first."""
+    return scenario_losses(t, quantities, usable_periods(t, quantities), np.empty((0, 0)))
+
+
+@piece
 def borrowed_risk(t: Any, quantities: Floats, count: int) -> float:
-    """The mean loss that `scenario_losses` would borrow in a period, summed over the newest `count`."""
-    total, size = 0.0, 0.0
+    """The mean cautious loss of each move that is unknown, summed over the newest `count` periods."""
+    total = 0.0
     for symbol in range(t["symbols"]):
-        if quantities[symbol] == 0 or not position_of(t, symbol)["unknown"]:
-            continue
-        units = quantities[symbol] * instrument_of(t, symbol)["multiplier"] * rate_of(t, symbol)
-        for age in range(count):
-            row = row_of(t, age)
-            if moves_of(t)[row, symbol] != UNKNOWN:
-                continue
-            loss = _loss_of(t, row, symbol, units)
-            if loss == UNKNOWN:
-                size = size or _cautious_move(t, kept_periods(t))[0]
-                loss = units * _base(t, symbol) * size
-            total += abs(loss)
-    return total
+        if quantities[symbol] != 0 and position_of(t, symbol)["unknown"]:
+            units = quantities[symbol] * instrument_of(t, symbol)["multiplier"] * rate_of(t, symbol)
+            for age in range(count):
+                if move_of(t, row_of(t, age), symbol) == UNKNOWN:
+                    total += abs(units) * _base(t, symbol)
+    return total * _cautious_move(t, kept_periods(t))[0] if total > 0 else 0.0

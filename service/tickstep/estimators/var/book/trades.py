@@ -14,12 +14,8 @@ from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import kernel, piece
 from tickstep.estimators.var.book.moves import closing_worth, kept_periods, price_before, row_of
-from tickstep.estimators.var.book.scenarios import (
-    LARGEST_LOSS,
-    borrowed_risk,
-    scenario_losses,
-    usable_periods,
-)
+from tickstep.estimators.var.book.reruns import FEWEST_TO_RERUN, fewest_to_mend, rerun, scale
+from tickstep.estimators.var.book.scenarios import borrowed_risk, kept_losses, move_of
 from tickstep.estimators.var.book.valuation import loss_since_marks, rate_of, unit_loss
 from tickstep.estimators.var.calendar import wall_time
 from tickstep.estimators.var.handle import (
@@ -28,32 +24,33 @@ from tickstep.estimators.var.handle import (
     book_of,
     clock_of,
     instrument_of,
-    model_of,
-    moves_of,
     period_of,
     position_of,
     positions_of,
     quote_of,
     room,
     span_of,
-    tail_of,
     tape_of,
     watch_of,
 )
-from tickstep.estimators.var.methods import forecast
-from tickstep.estimators.var.methods.first_guess import FIRST_LOSSES
 from tickstep.estimators.var.methods.season import UNTIMED
 from tickstep.estimators.var.prices.actions import announce_split
 from tickstep.estimators.var.risk import aim, check_limit, risk_of
 from tickstep.runtime.kind import Floats
 from tickstep.runtime.times import DAY
 
-# With fewer kept periods, a rerun would know less of the tail than the tracker already does.
-FEWEST_TO_RERUN = 250
 # The periods over which two books' sizes are compared. More are steadier, and slower to see a new hedge.
 COMPARED = 64
 # Losses this close, relative to the legs that make them up, differ only by rounding.
 _ROUNDING = 1e-11
+
+
+@piece
+def as_of(t: Any) -> int:
+    """The time of the newest price. Before the first tick, that is the newest in a backfill."""
+    if t["is_book"] and not period_of(t)["has_clock"] and kept_periods(t):
+        return int(span_of(t, row_of(t, 0))["as_of"])
+    return int(clock_of(t)["as_of"])
 
 
 @piece
@@ -63,7 +60,7 @@ def refresh(t: Any) -> None:
     is_known = period["is_open"] and not period["is_spent"] and 0 < t["horizon"] < DAY
     aim(t, period["loss_from_wall"], wall_time(t, period["ends"]) if is_known else UNTIMED)
     var, cvar = risk_of(t)
-    check_limit(t, var, clock_of(t)["as_of"])
+    check_limit(t, var, as_of(t))
     if t["is_book"] and not book_of(t)["is_traded"]:
         book = book_of(t)
         book["has_opening_var"], book["opened_flat"] = not math.isnan(var), book["is_flat"]
@@ -74,7 +71,7 @@ def refresh(t: Any) -> None:
 @piece
 def _as_they_were(t: Any, quantities: Floats, count: int) -> Floats:
     """What those quantities lost in the newest periods, at the prices of the time, newest first."""
-    moves, losses = moves_of(t), np.zeros(count)
+    losses = np.zeros(count)
     before, after = np.empty(t["symbols"]), np.empty(t["symbols"])
     for symbol in range(t["symbols"]):
         before[symbol] = closing_worth(t, symbol)
@@ -82,7 +79,7 @@ def _as_they_were(t: Any, quantities: Floats, count: int) -> Floats:
         before, after, row, legs = after, before, row_of(t, age), 0.0
         for symbol in range(t["symbols"]):
             before[symbol] = price_before(
-                after[symbol], moves[row, symbol], position_of(t, symbol)["is_absolute"]
+                after[symbol], move_of(t, row, symbol), position_of(t, symbol)["is_absolute"]
             )
         for symbol in range(t["symbols"]):
             loss = quantities[symbol] * unit_loss(t, symbol, before, after)[0]
@@ -139,36 +136,6 @@ def _scaling(t: Any, new: Floats, old: Floats) -> float:
 
 
 @piece
-def rerun(t: Any, fewest: int) -> bool:
-    """Run the method again on the modelled book, if it is `forecast` and has that many periods."""
-    quantities = positions_of(t)["modelled"]
-    count = usable_periods(t, quantities)
-    if t["method"] != FORECAST or count < fewest:
-        return False
-    factors = np.empty(count)
-    for at in range(count):
-        factors[at] = span_of(t, row_of(t, count - 1 - at))["factor"]
-    forecast.relearn(
-        tail_of(t), model_of(t), scenario_losses(t, quantities, count, np.empty((0, 0))), factors
-    )
-    book_of(t)["size"] = 1.0
-    return True
-
-
-@piece
-def fewest_to_mend(t: Any) -> int:
-    """For a rerun that mends the same book: a young tracker has little more to lose than the kept periods."""
-    count = model_of(t).forecast[0]["count"] if t["method"] == FORECAST else 0
-    return int(max(min(count // 2, FEWEST_TO_RERUN), FIRST_LOSSES))
-
-
-@piece
-def scale(t: Any, factor: float) -> None:
-    book = book_of(t)
-    book["size"] = min(max(book["size"] * factor, 1 / LARGEST_LOSS), LARGEST_LOSS)
-
-
-@piece
 def _units(t: Any, quantities: Floats) -> float:
     total = 0.0
     for symbol in range(t["symbols"]):
@@ -182,7 +149,7 @@ def _units(t: Any, quantities: Floats) -> float:
 def remodel(t: Any) -> None:
     """Model the book as it stands, unless it has no risk. The last one that had then stays the model."""
     book, new, old = book_of(t), positions_of(t)["quantity"], positions_of(t)["modelled"]
-    can_rerun = t["method"] == FORECAST and kept_periods(t) >= FEWEST_TO_RERUN
+    can_rerun = t["method"] == FORECAST and kept_periods(t) >= FEWEST_TO_RERUN and period_of(t)["has_started"]
     factor = _common_factor(new, old)
     book["is_flat"] = _total(new) == 0
     if can_rerun and not factor and not book["is_flat"]:
@@ -193,7 +160,7 @@ def remodel(t: Any) -> None:
     previous = old.copy()
     for symbol in range(t["symbols"]):
         old[symbol] = new[symbol]
-    if not factor and not (can_rerun and rerun(t, FEWEST_TO_RERUN)):
+    if not factor and not (can_rerun and rerun(t, FEWEST_TO_RERUN, kept_losses(t, previous))):
         was, now = recent_risk(t, previous, COMPARED), recent_risk(t, new, COMPARED)
         if was == 0:  # the moves give nothing to compare with
             was, now = _units(t, previous), _units(t, new)
@@ -215,7 +182,7 @@ def price_first(t: Any, symbol: int) -> None:
             without[other], rate = 0.0, rate if other == symbol else rate_of(t, other)
     if not is_held:
         return
-    if not rerun(t, FEWEST_TO_RERUN):
+    if not rerun(t, fewest_to_mend(t), kept_losses(t, without)):
         # With nothing else in it, what the book learnt before it had this rate was in that currency.
         was = recent_risk(t, without, COMPARED)
         scale(t, recent_risk(t, modelled, COMPARED) / was if was > 0 else rate)
