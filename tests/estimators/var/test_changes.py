@@ -82,7 +82,7 @@ def test_turning_a_rate_over_revalues_the_book():
 
 def test_max_gap_holds_from_the_change_on():
     book = Book(HELD, EARLY).patch(max_gap="2d").feed(LATE)
-    assert len(book.losses) == 299 + np.count_nonzero(LATE.index.dayofweek != 0)
+    assert len(book.losses) == 299 + np.count_nonzero(LATE.index.day_of_week != 0)
 
 
 @pytest.mark.parametrize("is_no_quote", [True, False])

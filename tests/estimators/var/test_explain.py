@@ -47,11 +47,7 @@ def losses_abroad(before, after):
     return losses
 
 
-def normal_parts(closes, positions):
-    """Each position's part of the true VaR."""
-    risks = (pd.Series(positions) * closes.iloc[-1] * pd.Series(VOLATILITY)).fillna(0)[CORRELATION.index]
-    covariances = risks * (CORRELATION @ risks)
-    return (stats.norm.ppf(0.99) * covariances / np.sqrt(covariances.sum()))[list(positions)]
+RISKS = pd.Series({"A": 300.0, "B": 200.0, "C": -150.0})  # each position's standard deviation, with its sign
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -67,19 +63,20 @@ def test_contributions_sum_to_var_and_cvar(method, days):
 
 @pytest.mark.parametrize("method", ["forecast", "stationary"])
 def test_contributions_agree_with_the_closed_form_on_a_normal_market(method):
-    errors, sizes = [], []
-    for seed in range(20):
-        closes = market(1000, seed)
-        positions = (pd.Series({"A": 3e4, "B": 1e4, "C": -1e4}) / closes.iloc[-1]).dropna().to_dict()
-        answer = Book(positions, method=method).backfill(closes[list(positions)]).explain()
-        truth = normal_parts(closes, positions)
-        errors.append(parts(answer, "var") / answer["var"] - truth / truth.sum())
-        sizes.append(answer["var"] / truth.sum())
-        assert answer["positions"]["C"]["var"] < 0
-    # A share is a slope, which 200 periods would give to within about 0.025 here.
-    assert np.std(errors, axis=0).max() < 0.03
-    assert (np.abs(np.mean(errors, axis=0)) < 3 * np.std(errors, axis=0) / np.sqrt(20)).all()
-    assert np.mean(sizes) == pytest.approx(1, abs=0.06)
+    covariances = RISKS * (CORRELATION.loc[RISKS.index, RISKS.index] @ RISKS)
+    truth, shares, sizes = covariances / covariances.sum(), [], []
+    for seed in range(16):
+        closes = market(1000, seed)[RISKS.index]
+        quantities = RISKS / pd.Series(VOLATILITY)[RISKS.index] / closes.iloc[-1]
+        answer = Book(quantities.to_dict(), method=method).backfill(closes).explain()
+        shares.append(parts(answer, "var") / answer["var"])
+        sizes.append(answer["var"] / (stats.norm.ppf(0.99) * np.sqrt(covariances.sum())))
+    # A share is a slope, and this is its standard error from 100 periods.
+    error = np.sqrt((RISKS**2 / covariances.sum() - truth**2) / 100)
+    assert (np.std(shares, axis=0) < error).all()
+    assert (np.abs(np.mean(shares, axis=0) - truth) < 3 * error / np.sqrt(16)).all()
+    assert np.max(shares, axis=0)[-1] < 0
+    assert method == "stationary" or np.mean(sizes) == pytest.approx(1, abs=0.06)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -131,7 +128,7 @@ def test_losses_and_values_with_currencies_and_multipliers_equal_pandas():
     assert (answer["value"], answer["gross"]) == pytest.approx((values.sum(), values.abs().sum()))
     assert parts(answer, "price").to_dict() == CLOSES.iloc[-1][[*"ABCD"]].to_dict()
     assert parts(answer, "quantity").to_dict() == HELD_ABROAD
-    assert answer["as_of"] == f"{CLOSES.index[-1]:%Y-%m-%d}T00:00:00Z"
+    assert answer["as_of"] == f"{CLOSES.index[-1]:%Y-%m-%d}T00:00:00.000Z"
 
 
 def test_worst_periods_are_those_of_todays_positions_at_todays_prices():

@@ -103,7 +103,7 @@ def test_a_new_book_has_a_var_from_a_backfill_however_it_is_sent(method, pieces)
     }[pieces]:
         book.backfill(piece)
     assert book.var == pytest.approx(whole.var, rel=1e-9)
-    assert book.var == pytest.approx(Book(HELD, closes, method=method).var, rel=0.3)
+    assert book.var == pytest.approx(Book(HELD, closes, method=method).var, rel=1e-6)
     assert_worst(book, losses_today(CLOSES, HELD))
     assert (book.losses, book.estimate["backtest"]["count"], book.alerts) == ([], 0, [])
 
@@ -146,7 +146,7 @@ def test_backfill_keeps_no_move_across_a_pause():
     closes = CLOSES[list(HELD)]
     book = Book(HELD, max_gap="2d").backfill(closes)
     losses = losses_today(closes, HELD)
-    assert_worst(book, losses[losses.index.dayofweek != 0])
+    assert_worst(book, losses[losses.index.day_of_week != 0])
 
 
 def test_daily_closes_are_refused_by_a_book_of_minutes():

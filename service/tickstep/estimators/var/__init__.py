@@ -54,6 +54,7 @@ KIND = Kind(
                 {"symbol": "IBM", "price": 182.0, "time": "2026-01-05T14:30:00Z"},
                 {"symbol": "AIG", "price": 48.8, "time": "2026-01-05T14:30:02Z"},
                 {"positions": {"IBM": 150.0}},
+                {"symbol": "IBM", "price": 181.9, "time": "2026-01-05T14:31:05Z"},
             ],
             inquiry={"positions": {"AIG": -500.0}, "shocks": {"*": -0.05}},
             patch={"level": 0.95, "instruments": {"IBM": {"multiplier": 10}}},

@@ -1,7 +1,7 @@
 """Past prices as moves. They fill the periods that a book has kept, and add earlier ones while there is
 room."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,19 +64,21 @@ def fill(plan: Plan, state: State, symbols: Integers, ticks: Ticks, max_gap: flo
         symbol = int(symbols[rows[0]])
         if series := _series(ticks, rows, instants, ends, bool(plan.instruments["is_rate"][symbol])):
             found[symbol] = series
-            _price(state, symbol, series)
-            if series.prices.min() <= 0 and not state["positions"][symbol]["is_absolute"]:
-                _in_money(plan.address, bytes_of(state), symbol)
     rows = kept_rows(state)
-    spans, moves = state["spans"][rows], state["moves"][rows]
+    spans = state["spans"][rows]
     fine = {symbol: series for symbol, series in found.items() if not _is_coarse(series, spans)}
     if is_dated and len(fine) < len(found) and 0 < plan.horizon < DAY:
         raise Invalid(
             f"backfill: these prices are daily, but the book's periods are {plan.horizon / 1e9:g} seconds "
             'long. Send prices at about that spacing, or name a symbol as "like" in its instrument.'
         )
+    for symbol, series in found.items():
+        _price(state, symbol, series)
+        if series.prices.min() <= 0 and not state["positions"][symbol]["is_absolute"]:
+            _in_money(plan.address, bytes_of(state), symbol)
     if not fine:
         return
+    moves = state["moves"][rows]
     is_undated, held = spans["origin"] == UNDATED, np.flatnonzero(state["positions"]["modelled"]).tolist()
     if is_undated.any() and all(each in fine and len(fine[each].ends) > len(spans) for each in held):
         spans, moves = spans[~is_undated], moves[~is_undated]  # this says all that they did, and when
@@ -103,10 +105,10 @@ def _after_the_last(
         return symbols, ticks, instants, ends
     latest, timing = quotes["latest"][going_on], np.full(len(going_on), INSTANT, np.int8)
     extras = np.full((len(going_on) if len(ticks.extras) else 0, ticks.extras.shape[1]), np.nan)
-    earlier = np.full(len(going_on), MISSING), timing, quotes["last"][going_on], extras
+    earlier: tuple[Any, ...] = np.full(len(going_on), MISSING), timing, quotes["last"][going_on], extras
     return (
         np.append(going_on, symbols),
-        Ticks(*map(np.concatenate, zip(earlier, ticks, strict=True))),
+        Ticks(*(np.concatenate(both) for both in zip(earlier, ticks, strict=True))),
         np.append(latest, instants),
         np.append(_placed(plan.address, latest, timing)[1], ends),
     )

@@ -19,8 +19,8 @@ from tickstep.runtime.times import MISSING, format_times
 
 _WORST, _TINY = 10, 1e-300
 # A period's weight is a blend of a quick decay, which sees a change in the market, and a slow, steady one.
-_QUICK_DECAY, _SLOW_DECAY, _SLOW_SHARE = 0.97, 0.997, 0.65
-# The rates of the running means of a position's absolute loss and the book's, and the periods that start them.
+_QUICK_DECAY, _SLOW_DECAY, _SLOW_SHARE = 0.97, 0.997, 0.7
+# The rates of running means of a position's absolute loss and the book's, and the periods that seed them.
 _OWN_RATE, _BOOK_RATE, _FIRST_PERIODS = 0.03, 0.06, 30
 
 
@@ -51,8 +51,10 @@ def _valued(plan: int, state: NDArray[np.uint8], before: Floats, after: Floats) 
 def _covariances(each: Floats, factors: Floats) -> Floats:
     """Of each position with the book, in today's market, up to a common factor. It spoils `each`.
 
-    Past losses are first moved half way, in logarithms, to the position's volatility today. A period then
-    weighs less the wilder the book was in it, so that one crash does not decide the shares for a year.
+    Past losses are first moved a quarter of the way, in logarithms, to the position's volatility today. More
+    would follow the market closer, and be noisier. A period then weighs less the wilder the book was in it,
+    so that one crash does not decide the shares for a year.
+
     These are loops, since BLAS does not fix the bits.
     """
     count, symbols = each.shape
@@ -64,10 +66,10 @@ def _covariances(each: Floats, factors: Floats) -> Floats:
         for symbol in range(symbols):
             loss = each[at, symbol] / factors[at]
             sizes[symbol] += _OWN_RATE * (abs(loss) - sizes[symbol])
-            each[at, symbol] = loss / math.sqrt(max(sizes[symbol], _TINY))
+            each[at, symbol] = loss / math.sqrt(math.sqrt(max(sizes[symbol], _TINY)))
     losses, size = np.zeros(count), 0.0
     for symbol in range(symbols):
-        sizes[symbol] = math.sqrt(sizes[symbol])
+        sizes[symbol] = math.sqrt(math.sqrt(sizes[symbol]))
     for at in range(count):
         for symbol in range(symbols):
             losses[at] += each[at, symbol] * sizes[symbol]

@@ -57,7 +57,7 @@ def _likeness(new: Floats, old: Floats) -> float:
 
 
 @piece
-def _relearn(t: Any, losses: Floats) -> None:
+def relearn(t: Any, losses: Floats) -> None:
     factors = np.empty(len(losses))
     for at in range(len(losses)):
         factors[at] = span_of(t, row_of(t, len(losses) - 1 - at))["factor"]
@@ -94,9 +94,9 @@ def rerun(t: Any, fewest: int, old_losses: Floats) -> bool:
         return False
     likeness, live = _likeness(losses, old_losses), _standing(t)
     if likeness > 0:
-        _relearn(t, old_losses[max(len(old_losses) - kept_periods(t), 0) :])
+        relearn(t, old_losses[max(len(old_losses) - kept_periods(t), 0) :])
     old = _standing(t)
-    _relearn(t, losses)
+    relearn(t, losses)
     if likeness > 0 and min(live[0], old[0], _standing(t)[0]) > 0:
         own, moves = model_of(t).forecast[0], model_of(t).volatility[0]
         scale(t, (live[0] / old[0]) ** likeness)

@@ -1,19 +1,15 @@
 """A tracker of positions: it takes trades and backfills too, and answers questions."""
 
-import contextlib
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tickstep.estimators.var.book import backfill, catch_up, explanation
-from tickstep.estimators.var.book.reruns import FEWEST_TO_RERUN
+from tickstep.estimators.var.book import backfill, catch_up, explanation, levels
 from tickstep.estimators.var.book.trades import trade
 from tickstep.estimators.var.messages import VarInquiry
-from tickstep.estimators.var.methods import forecast
-from tickstep.estimators.var.methods.first_guess import FIRST_LOSSES
 from tickstep.estimators.var.new_configs import joined_by
 from tickstep.estimators.var.price_tracker import TRADE_FIELDS, PriceTracker
 from tickstep.problems import BadDatum, Invalid, quoted
@@ -79,16 +75,10 @@ class BookTracker(PriceTracker):
         is_same = len(losses) == len(old_losses) and np.allclose(losses, old_losses, rtol=_ROUNDING, atol=0)
         if not period["has_started"] or (is_same and self.estimate(state)):
             catch_up.restate(plan, packed)
-        elif state["ledger"]["losses"][0] < len(losses):  # the kept periods hold all that it has seen
-            self._teach(state)
-            catch_up.remeasure(plan, packed, 0.0, losses)
+        elif state["ledger"]["losses"][0] <= len(losses):  # the kept periods hold all that it has seen
+            catch_up.teach(self.plan, state)
         else:
             catch_up.remeasure(plan, packed, was, old_losses)
-
-    def _teach(self, state: State) -> None:
-        for name, part in self.plan.method_start().items():
-            state[name][...] = part
-        catch_up.teach(self.plan.address, bytes_of(state))
 
     def explain(self, state: State, question: VarInquiry) -> dict[str, Any]:
         packed, shocks = bytes_of(state), None
@@ -150,37 +140,5 @@ class BookTracker(PriceTracker):
         if self.config.level != old.config.level:
             state["book"]["has_opening_var"] = 0
             if old.estimate(old_state):
-                self._relearn_tail(state, old, old_state)
+                levels.relearn_tail(self.config.method, self.plan, state, old.plan, old_state)
         catch_up.restate(plan, packed)
-
-    def _relearn_tail(self, state: State, old: Self, old_state: State) -> None:
-        """From the kept periods, unless they are too few beside what the method has seen."""
-        count = len(catch_up.measure(self.plan.address, bytes_of(state))[1])
-        if count < max(min(state["ledger"]["losses"][0] // 2, FEWEST_TO_RERUN), FIRST_LOSSES):
-            return
-        if self.config.method == "forecast":  # its volatility does not depend on the level
-            with _put_back(state, (*forecast.start(), "book", "positions", "ledger")) as kept:
-                catch_up.remeasure(self.plan.address, bytes_of(state), 0.0, np.empty(0))
-                for field in ("quantile", "excess", "steps", "breaches"):
-                    kept["forecast"][field] = state["forecast"][field]
-            return
-        # The kept periods are fewer than it saw, and at today's prices. The old level shows what that does.
-        live = old._modelled_var(old_state)
-        with _put_back(old_state, old_state.keys() - {"moves"}):
-            old._teach(old_state)
-            again = old._modelled_var(old_state)
-        self._teach(state)
-        if min(live, again) > 0:
-            state["book"]["size"] = live / again
-
-    def _modelled_var(self, state: State) -> float:
-        return float(state[self.config.method]["var"][0] * state["book"]["size"][0])
-
-
-@contextlib.contextmanager
-def _put_back(state: State, names: Iterable[str]) -> Iterator[State]:
-    """Copies of those parts, which replace them at the end."""
-    kept = {name: state[name].copy() for name in names}
-    yield kept
-    for name, part in kept.items():
-        state[name][...] = part

@@ -69,7 +69,7 @@ def refresh(t: Any) -> None:
 
 
 @piece
-def _as_they_were(t: Any, quantities: Floats, count: int) -> Floats:
+def as_they_were(t: Any, quantities: Floats, count: int) -> Floats:
     """What those quantities lost in the newest periods, at the prices of the time, newest first."""
     losses = np.zeros(count)
     before, after = np.empty(t["symbols"]), np.empty(t["symbols"])
@@ -101,7 +101,7 @@ def _total(values: Floats) -> float:
 def recent_risk(t: Any, quantities: Floats, most: int) -> float:
     """The sum of their absolute losses over the newest periods."""
     count = min(kept_periods(t), most)
-    return _total(_as_they_were(t, quantities, count)) + borrowed_risk(t, quantities, count)
+    return _total(as_they_were(t, quantities, count)) + borrowed_risk(t, quantities, count)
 
 
 @piece
@@ -128,7 +128,7 @@ def _scaling(t: Any, new: Floats, old: Floats) -> float:
             return 0.0
     for most in (4, t["periods"]):  # nearly every trade fails the short look
         count = min(kept_periods(t), most)
-        new_losses, old_losses = _as_they_were(t, new, count), _as_they_were(t, old, count)
+        new_losses, old_losses = as_they_were(t, new, count), as_they_were(t, old, count)
         factor = _common_factor(new_losses, old_losses)
         if not factor and (_total(new_losses) or _total(old_losses)):
             break

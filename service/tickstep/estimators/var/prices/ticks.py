@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import kernel, piece
+from tickstep.estimators.var.book.closing import resume
 from tickstep.estimators.var.book.trades import price_first, refresh
 from tickstep.estimators.var.calendar import instant_of, period_end, wall_time
 from tickstep.estimators.var.handle import (
@@ -96,6 +97,8 @@ def _move_clock(t: Any, symbol: int, time: int, shown: int, is_final: bool) -> N
     is_new_period = t["horizon"] != 0 and (is_first or time >= period["ends"])
     if is_first:
         period["has_clock"], period["first_at"], clock["latest"] = 1, shown, time
+        if t["is_book"]:
+            resume(t, time)
     elif is_new_period and period["is_open"] and not period["is_spent"]:
         close_horizon(t)
     if time >= clock["latest"]:
