@@ -76,7 +76,8 @@ def test_contributions_agree_with_the_closed_form_on_a_normal_market(method):
     assert (np.std(shares, axis=0) < error).all()
     assert (np.abs(np.mean(shares, axis=0) - truth) < 3 * error / np.sqrt(16)).all()
     assert np.max(shares, axis=0)[-1] < 0
-    assert method == "stationary" or np.mean(sizes) == pytest.approx(1, abs=0.06)
+    if method == "forecast":  # `stationary` averages over the prices that the book has been through
+        assert abs(np.mean(sizes) - 1) < 3 * np.std(sizes, ddof=1) / np.sqrt(16)
 
 
 @pytest.mark.parametrize("method", METHODS)
