@@ -24,7 +24,7 @@ _IDLE_SECONDS = 600.0
 _MOST_RECHECKED_WORDS = 2**13  # a larger image has its checksum tested only when it is read whole
 
 # `run` is the journal's in which it was last checked against Redis.
-_SLOT = np.dtype([("shelf", "i8"), ("used", "f8"), ("run", "i8"), ("is_held", "?")])
+_SLOT = np.dtype([("shelf", "i8"), ("used", "f8"), ("run", "i8"), ("history_rows", "i8"), ("is_held", "?")])
 
 
 def _doubled(array: NDArray[Any]) -> NDArray[Any]:
@@ -76,7 +76,7 @@ class Followers:
 
     def _as_in_redis(self, follower: Follower, head: Head) -> Follower | None:
         """None if we must read it."""
-        shelf, _, run, is_held = self.slots[follower.slot].item()
+        shelf, _, run, _, is_held = self.slots[follower.slot].item()
         if head.journal_token is not None:
             journal = self.journal_of(shelf)
             if head.journal_token not in (journal.token, journal.next_token):
@@ -145,7 +145,6 @@ class Followers:
         """In place of any of that name, which the caller holds."""
         if old := self.by_name.get(follower.name):
             follower.slot, self.epoch = old.slot, self.epoch + 1
-            self.slots["run"][old.slot] = NO_RUN
         else:
             if not self._free:
                 size = len(self.slots)
@@ -153,10 +152,17 @@ class Followers:
                 self.by_slot, self.names = _doubled(self.by_slot), _doubled(self.names)
                 self.entries, self.slots = _doubled(self.entries), _doubled(self.slots)
             follower.slot = self._free.pop()
-            self.slots[follower.slot] = self.shelves.number_of(follower.name), time.monotonic(), NO_RUN, False
+            self.slots[follower.slot] = (
+                self.shelves.number_of(follower.name),
+                time.monotonic(),
+                NO_RUN,
+                0,
+                False,
+            )
         slot, self.old_keys_until = follower.slot, max(self.old_keys_until, follower.old_keys_until)
         self.by_name[follower.name] = self.by_slot[slot] = follower
         self.names[slot], self.entries[slot] = follower.name, follower.entry[0]
+        self.slots["run"][slot], self.slots["history_rows"][slot] = NO_RUN, follower.runner.history_rows
 
     def drop(self, name: str) -> None:
         """The caller holds it."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tickstep.engine.follower import Follower, new_version
 from tickstep.engine.followers import Followers
-from tickstep.engine.history import ring_of, row_type
+from tickstep.engine.history import row_type
 from tickstep.engine.journal import Journal
 from tickstep.engine.submissions import too_many_sources
 from tickstep.engine.ticks import repeats as keys
@@ -21,7 +21,7 @@ from tickstep.runtime import images
 from tickstep.runtime.following import REFUSED, TRACE_WIDTH, Followed, Routes
 from tickstep.runtime.kind import STEPPED, Integers
 from tickstep.runtime.routing import counted, sort_ticks
-from tickstep.store.commits import HistoryWrite, Verdict, rows_added
+from tickstep.store.commits import HistoryWrite, Ring, Verdict, rows_added
 from tickstep.store.connection import Argument
 from tickstep.store.placement import KeyReused
 from tickstep.store.shelves import ShelfCommit, sources_field
@@ -263,15 +263,15 @@ class ShelfDraft:
         rows["as_of"], rows["trace"] = followed.kept["as_of"], followed.kept["trace"]
         added = np.bincount(places, minlength=len(self.followers))
         adding, packed, end = added.nonzero()[0], rows.tobytes(), 0
+        capacities = self._all.slots["history_rows"][self._slots[adding]]
         histories = {}
-        for place, count, before in zip(
-            adding.tolist(), added[adding].tolist(), rows_before[adding].tolist(), strict=True
-        ):
-            follower, start, end = self.followers[place], end, end + count * rows.itemsize
-            if follower.runner.history_rows:
-                histories[follower.name] = rows_added(
-                    ring_of(follower.runner), before, count, packed[start:end]
-                )
+        for place, count, before, capacity in np.stack(
+            [adding, added[adding], rows_before[adding], capacities], 1
+        ).tolist():
+            start, end = end, end + count * rows.itemsize
+            if capacity:
+                ring = Ring(capacity, rows.itemsize, 2)
+                histories[self._names[place]] = rows_added(ring, before, count, packed[start:end])
         return histories, added
 
     def _tally(
