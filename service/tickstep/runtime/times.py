@@ -45,7 +45,8 @@ def read_times(values: Any, now: int, field: str = "time", *, may_be_ahead: bool
     if times is not None and times.min() >= _EARLIEST and times.max() <= latest:
         return Times(times, np.zeros(len(times), np.int8))
     values = values.tolist() if isinstance(values, np.ndarray) else values
-    read, timings, last = [], [], None
+    read, timings = [], []
+    last: object = None
     time, timing = now, STAMPED
     for row, value in enumerate(values):
         # The ticks of a book's symbols share their date or time, which is then read once.

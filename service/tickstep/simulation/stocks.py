@@ -43,7 +43,7 @@ def _traits(symbol: str) -> _Traits:
 
 def daily_closes(symbols: Sequence[str], days: int, today: date, seed: int = 0) -> tuple[list[str], Floats]:
     """The last so many weekdays before `today`, and their closes [days, symbols]."""
-    dates = np.busday_offset(today, np.arange(-days, 0), roll="forward")
+    dates = np.busday_offset(str(today), np.arange(-days, 0), roll="forward")
     draws = np.random.default_rng([seed, 0]).standard_normal(days)
     draws[1:] *= np.sqrt(1 - _SWING_MEMORY**2)
     swing = np.exp(_SWING * signal.lfilter([1], [1, -_SWING_MEMORY], draws))
