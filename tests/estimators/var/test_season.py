@@ -42,10 +42,11 @@ def is_near(ratios):
     return bool(np.all((np.asarray(ratios) > 0.75) & (np.asarray(ratios) < 1.3)))
 
 
-def test_var_follows_a_u_shaped_day_minute_by_minute_and_the_night():
+@pytest.mark.parametrize("night", [2, 20])
+def test_var_follows_a_u_shaped_day_minute_by_minute_and_the_night(night):
     minutes, times = np.arange(390), session(120, minutes=1)
     shape = 1 + 3 * np.exp(-minutes / 8) + np.exp(-minutes / 60) + 1.2 * np.exp(-minutes[::-1] / 6)
-    shape[0] = 20
+    shape[0] = night
     sizes = np.tile(shape, 120)
     ratios = var_before_each(market(times, sizes)) / (TRUE_VAR * sizes)
     assert is_near(np.median(ratios.reshape(120, -1)[60:], axis=0))
@@ -137,3 +138,11 @@ def test_the_unit_of_the_losses_does_not_matter(unit):
     )
     plain, scaled = (var_before_each(data, input="loss") for data in (losses, losses * unit))
     np.testing.assert_allclose(scaled / unit, plain, rtol=1e-9)
+
+
+def test_no_time_of_day_of_real_bars_is_breached_twice_as_often_as_it_should_be(shared):
+    bars = pd.read_csv(shared / "data" / "intraday_bars.csv.gz").query("symbol == 'AAPL'")
+    times = pd.DatetimeIndex(bars["time"]).tz_convert(ZONE)
+    trace = tickstep.replay(CONFIG, {"price": bars["close"].to_numpy(), "time": times}).trace
+    by_time = pd.Series(np.asarray(trace["loss"] > trace["var"])[5000:]).groupby(times.time[5000:])
+    assert by_time.mean()[by_time.size() >= 1000].max() < 2 * (1 - LEVEL)

@@ -48,6 +48,8 @@ _KNOT_PRIOR = 4.0
 _WEEKDAY_PRIOR = 100.0
 _PAUSE_PRIOR = 3.0
 _WEEKEND_PRIOR = 30.0
+# A pause's first guess can be off tenfold, so its worth halves after this many pauses, and goes on falling.
+_PAUSE_PRIOR_FADES = 10.0
 # How many losses a term remembers. More is steadier, and slower to follow a change in the market's habits.
 _MEMORY, _WEEKDAY_MEMORY = 200.0, 1000.0
 # Losses close in time share their volatility, so one day's are worth at most this many to a cell.
@@ -225,17 +227,22 @@ def pause_cell(length: float) -> int:
 
 
 @piece
+def _pause_term(cell: Any) -> float:
+    return _term(cell, 1.0, _PAUSE_PRIOR / (1 + cell["weight"] / _PAUSE_PRIOR_FADES))
+
+
+@piece
 def pause_factor(timetable: Any, cells: Records, length: float) -> float:
     factor = math.sqrt(1 + _IDLE_SHARE * min(length, DAY) / max(timetable["spacing"], SECOND))
     if pauses.kind_of_pause(length) == WEEKEND:
         factor *= _term(cells[_WEEKEND], 1.0, _WEEKEND_PRIOR)
-    return factor * _term(cells[pause_cell(length)], 1.0, _PAUSE_PRIOR)
+    return factor * _pause_term(cells[pause_cell(length)])
 
 
 @piece
 def learn_pause(cells: Records, length: float, surprise: float) -> None:
     """From a loss across a pause that was `surprise` times the size expected."""
     cell, surprise = cells[pause_cell(length)], min(surprise, _WILDEST)
-    _teach(cell, surprise * _term(cell, 1.0, _PAUSE_PRIOR), 1.0, _MEMORY)
+    _teach(cell, surprise * _pause_term(cell), 1.0, _MEMORY)
     if pauses.kind_of_pause(length) == WEEKEND:
         _teach(cells[_WEEKEND], surprise * _term(cells[_WEEKEND], 1.0, _WEEKEND_PRIOR), 1.0, _MEMORY)
