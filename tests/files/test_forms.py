@@ -63,3 +63,11 @@ def test_a_form_keeps_its_files_bytes_and_drops_their_folders():
     ):
         with pytest.raises(Problem, match=cause):
             parts_of(body[:cut], declared)
+
+
+def test_openapi_describes_the_replies_in_full(server):
+    described = server.http.get("/openapi.json")
+    reply = described.json()["paths"]["/v1/files/preview"]["post"]["responses"]["200"]
+    files = reply["content"]["application/json"]["schema"]["properties"]["files"]
+    assert files["items"]["required"] == ["name", "symbols"]
+    assert "#/$defs" not in described.text

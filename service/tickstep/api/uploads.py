@@ -46,9 +46,23 @@ class PriceFile(BaseModel):
     source: str = Field(description="Post the columns under this source, and the same data counts once.")
 
 
+def _inlined(schema: Any, parts: dict[str, Any]) -> Any:
+    """A reference to `#/$defs` would point at nothing in the OpenAPI document."""
+    if isinstance(schema, list):
+        return [_inlined(each, parts) for each in schema]
+    if not isinstance(schema, dict):
+        return schema
+    if "$ref" in schema:
+        return _inlined(parts[schema["$ref"].rpartition("/")[2]], parts)
+    return {name: _inlined(each, parts) for name, each in schema.items()}
+
+
 def upload_description(reply: type[BaseModel]) -> dict[str, Any]:
+    schema = reply.model_json_schema()
     description = described(None, {200: None})
-    description["responses"][200]["content"] = {"application/json": {"schema": reply.model_json_schema()}}
+    description["responses"][200]["content"] = {
+        "application/json": {"schema": _inlined(schema, schema.pop("$defs", {}))}
+    }
     content = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
     return description | {"openapi_extra": {"requestBody": {"required": True, "content": content}}}
 
