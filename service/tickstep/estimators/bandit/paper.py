@@ -19,7 +19,7 @@ from tickstep.runtime.kind import Floats, Integers, State
 
 # The schedule goes back to this step when an arm joins. Earlier steps would throw away what was learnt, and
 # later ones are too small for the newcomer to catch up.
-_STEP_ON_JOINING = 20
+_STEP_ON_JOINING = 3
 
 
 class PaperBandit(Bandit):
