@@ -1,5 +1,7 @@
 """Frames of prices mean the same to `replay` and to the Python client, in pandas and in polars."""
 
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -73,6 +75,12 @@ def test_a_long_frame_is_put_in_order_and_traced_in_its_own(losses, by):
     by_day = pd.Series(losses(BOOK, frame), frame["time"]).dropna().sort_index()
     assert by_day.index.tolist() == DAYS[1:].tolist()
     assert_near(by_day, book_losses(CLOSES)[1:])
+
+
+def test_decimal_prices_are_numbers_and_not_missing_quotes():
+    prices = [Decimal("2.00"), Decimal("1.50")]
+    for data in (pl.Series(prices), pd.Series(prices), {"price": prices}, {"price": np.array(prices)}):
+        assert_near(replay({"kind": "var", "input": "price"}, data).trace["loss"], [np.nan, 0.25])
 
 
 def test_symbols_may_be_a_level_of_the_index():

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,12 +33,14 @@ _MEANINGS = {
 
 
 def plain(value: Any) -> Any:
-    """With tuples and numpy's values as the lists and numbers of JSON."""
+    """With tuples, decimals and numpy's values as the lists and numbers of JSON."""
     if isinstance(value, Mapping):
         fields = by_symbol(value) if "positions" in value else value
         return {key: plain(item) for key, item in fields.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if isinstance(value, Decimal):  # as databases give prices
+        return float(value)
     if isinstance(value, np.datetime64):
         return None if np.isnat(value) else str(value)
     if isinstance(value, date) and not isinstance(value, datetime):
@@ -70,8 +73,6 @@ def as_body(data: Any, config: Mapping[str, Any], forms: Sequence[type[Datum]]) 
     if hasattr(data, "columns") and (rows := ragged_rows(given, lists)):
         return Body(plain(rows))
     columns = _column(given)
-    if isinstance(times := columns.get("time"), np.ndarray) and times.dtype == object:
-        columns["time"] = plain(times.tolist())
     return Body({"columns": nested(columns, lists)}, None, warning)
 
 
@@ -98,4 +99,5 @@ def _column(values: Any) -> Any:
         return values.to_numpy(dtype="datetime64[ns]")
     if isinstance(values, list | tuple) or np.ma.is_masked(values):
         return plain(values)  # a masked value becomes a null, and not the number beneath it
-    return np.asarray(values)
+    array = np.asarray(values)
+    return plain(array.tolist()) if array.dtype == object else array

@@ -3,6 +3,7 @@
 import itertools
 import statistics
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from tickstep_client.dataframes.columns import as_list, cells, has_gaps, is_series, ragged_rows
@@ -133,15 +134,20 @@ def _long(columns: dict[str, Any], config: Config | None, has_source: bool) -> P
 
 def _values(name: str, series: Any) -> Any:
     if name == "split":  # vendors write 0 for a day without one
-        return [None if ratio == 0 else ratio for ratio in _without_nan(cells(series))]
+        return [None if ratio == 0 else ratio for ratio in _numbers_or_none(cells(series))]
     values = series.to_numpy()
-    if has_gaps(series) or (values.dtype.kind == "f" and (values != values).any()):
-        return _without_nan(cells(series))
+    if (
+        has_gaps(series)
+        or (values.dtype == object and name != "symbol")
+        or (values.dtype.kind == "f" and (values != values).any())
+    ):
+        return _numbers_or_none(cells(series))
     return values
 
 
-def _without_nan(values: list[Any]) -> list[Any]:
-    """polars keeps NaN apart from null."""
+def _numbers_or_none(values: list[Any]) -> list[Any]:
+    """polars keeps NaN apart from null, and databases give decimals."""
+    values = [float(value) if isinstance(value, Decimal) else value for value in values]
     return [None if isinstance(value, float) and value != value else value for value in values]
 
 
@@ -150,7 +156,7 @@ def _is_blank(column: Any) -> bool:
 
 
 def _with_quote(row: dict[str, Any]) -> dict[str, Any]:
-    given = dict(zip(row, _without_nan([*row.values()]), strict=True))
+    given = dict(zip(row, _numbers_or_none([*row.values()]), strict=True))
     if given.get("split") == 0:
         del given["split"]
     given = {name: cell for name, cell in given.items() if cell is not None}
