@@ -1,6 +1,7 @@
 """`tickstep.replay` takes arrays and frames, and gives the bits of the service for every kind."""
 
 import json
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,15 @@ def flat(datum):
     return row
 
 
+def frameable(case):
+    """In a frame a gap is a pool left out, so a frame cannot say that one did not answer."""
+    return [
+        datum
+        for datum in data_of(case)
+        if None not in [part for name, part in flat(datum).items() if "." in name]
+    ]
+
+
 def arrays(columns):
     return {key: arrays(leaf) if isinstance(leaf, dict) else np.array(leaf) for key, leaf in columns.items()}
 
@@ -44,7 +54,7 @@ def served_bits(remote, data):
 
 @every_case
 def test_frames_with_gaps_and_nested_cells_give_the_bits_of_the_service(server, name, case):
-    data = data_of(case)
+    data = frameable(case)
     expected, rows = served_bits(Remote(server, name, case.config), data), [flat(datum) for datum in data]
     for records in (rows, data):
         assert bits(replay(case.config, pd.DataFrame(records))) == expected
@@ -53,8 +63,9 @@ def test_frames_with_gaps_and_nested_cells_give_the_bits_of_the_service(server, 
 
 @every_case
 def test_arrays_and_full_frames_give_the_bits_of_the_service(server, name, case):
-    every = data_of(case)
-    data = [datum for datum in every if flat(datum).keys() == flat(every[-1]).keys()]
+    every = frameable(case)
+    [(fields, _)] = Counter(frozenset(flat(datum)) for datum in every).most_common(1)
+    data = [datum for datum in every if flat(datum).keys() == fields]
     assert len(data) > 10
     expected, rows = served_bits(Remote(server, name, case.config), data), [flat(datum) for datum in data]
     for given in (arrays(as_columns(data)), pd.DataFrame(rows), pl.DataFrame(rows)):
