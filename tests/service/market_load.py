@@ -1,11 +1,13 @@
 """A market's ticks and changes to its followers, side by side, and the proof that each applied whole."""
 
+import functools
 import hashlib
 import json
 import random
 import time
 import uuid
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -66,9 +68,12 @@ class MarketLoad:
         self._configs = dict(market.configs)
         self._books = [name for name, config in market.configs.items() if "positions" in config]
         self._changing = [*self._books, *list(market.configs)[:3]]
-        for name, config in market.configs.items():
-            self._desk(Client.create, name, config)
+        self._for_each(functools.partial(self._desk, Client.create))
         self._send(market.thin_periods(_FIRST_PERIODS)["columns"])
+
+    def _for_each(self, call):
+        with ThreadPoolExecutor(16) as pool:
+            list(pool.map(call, self._market.configs, self._market.configs.values()))
 
     def close(self):
         for each in (self._feed, self._reader, self._desk):
@@ -117,21 +122,23 @@ class MarketLoad:
     def check(self):
         """Returns how many ticks and changes were acknowledged."""
         ticks = np.concatenate(self._sent)
-        for name, config in self._market.configs.items():
-            if name in self._changes:
-                expected = self._with_changes(name)
-                losses = expected.losses
-            else:
-                columns = self._columns(ticks, config.get("positions") or [config["symbol"]])
-                expected = tickstep.replay(config, columns)
-                losses = expected.trace["loss"][~np.isnan(expected.trace["loss"])]
-            snapshot = self._reader(Client.snapshot, name)
-            assert _seen(snapshot["step"], snapshot["state"]) == _seen(expected.step, expected.state), name
-            assert snapshot["config"] == expected.config, name
-            assert self._reader(Client.get, name)["estimate"] == expected.estimate, name
-            kept = self._reader(Client.history, name)["loss"]
-            assert kept == losses[-max(len(kept), 20) :].tolist(), name
+        self._for_each(functools.partial(self._check_one, ticks))
         return len(ticks), sum(map(len, self._changes.values()))
+
+    def _check_one(self, ticks, name, config):
+        if name in self._changes:
+            expected = self._with_changes(name)
+            losses = expected.losses
+        else:
+            columns = self._columns(ticks, config.get("positions") or [config["symbol"]])
+            expected = tickstep.replay(config, columns)
+            losses = expected.trace["loss"][~np.isnan(expected.trace["loss"])]
+        snapshot = self._reader(Client.snapshot, name)
+        assert _seen(snapshot["step"], snapshot["state"]) == _seen(expected.step, expected.state), name
+        assert snapshot["config"] == expected.config, name
+        assert self._reader(Client.get, name)["estimate"] == expected.estimate, name
+        kept = self._reader(Client.history, name)["loss"]
+        assert kept == losses[-expected.config["history"] :].tolist(), name
 
     def _with_changes(self, name):
         """Each change must lie between two batches that were in flight around it."""

@@ -17,7 +17,7 @@ class Undisturbed:
         self._runner = runner_for(config, Limits())
         self._packed = self._runner.layout.start
         self.step = 0
-        self.losses = np.empty(0)
+        self.losses = np.empty(0)  # at least those that a VaR tracker's history keeps
 
     @property
     def config(self):
@@ -46,4 +46,5 @@ class Undisturbed:
         after, change = copy.copy(self), change_of(self._runner.kind, self.config, patch, Limits())
         after._runner, packed = self._runner.reconfigured(bytearray(self._packed), *change)
         after._packed, after.step = bytes(packed), self.step + 1
+        after.losses = self.losses[-min(self.config["history"], after.config["history"]) :]
         return after
