@@ -40,6 +40,7 @@ class Load:
         self._api = Api(servers, name)
         self._clients = [Client(server.url, retry_seconds=300) for server in servers]
         self._is_over = threading.Event()
+        self._is_market_alone = False
         self._progress = Counter()
         self._seen = []
         self._configs = {"shared": VAR, "source": VAR, "stream": VAR, "ticks": VAR | {"symbol": name}}
@@ -68,12 +69,21 @@ class Load:
 
     def wait_for_progress(self, *, of_changes=True):
         """Until every client has had two more answers, so one that it asked for after now."""
-        before, numbers = self._progress.copy(), range(len(self._jobs) - (not of_changes))
+        self._is_market_alone = False
+        self._wait_for(range(len(self._jobs) - (not of_changes)), 2)
+
+    def leave_market_alone(self):
+        """Until the next `wait_for_progress`. A process that has a shelf to itself starts a journal there."""
+        self._is_market_alone = True
+        self._wait_for([len(self._jobs) - 2], 10)
+
+    def _wait_for(self, numbers, answers):
+        before = self._progress.copy()
 
         def have_all_moved():
             for job in self._jobs:
                 assert not job.done(), job.result()
-            return all(self._progress[number] > before[number] + 1 for number in numbers)
+            return all(self._progress[number] >= before[number] + answers for number in numbers)
 
         wait_for(have_all_moved, 300)
 
@@ -116,20 +126,21 @@ class Load:
 
     def _feed_market(self, _, number):
         for _ in self._rounds(number):
-            self._market.send_batch()
+            self._market.send_batch(is_alone=self._is_market_alone)
 
     def _change(self, client, number):
         patches = []
-        for _ in self._rounds(number, _CHANGE_SECONDS):
+        for _ in self._rounds(number, _CHANGE_SECONDS, is_on_shelf=True):
             self._market.send_change()
             patches.append({"level": (0.95, 0.99)[len(patches) % 2]})
             client.update(self._names["shared"], patches[-1])
         return patches
 
-    def _rounds(self, number, pause=0.002):
+    def _rounds(self, number, pause=0.002, *, is_on_shelf=False):
         while not self._is_over.wait(pause):
-            yield
-            self._progress[number] += 1
+            if not (is_on_shelf and self._is_market_alone):
+                yield
+                self._progress[number] += 1
 
     def _post_with_keys(self, client, number):
         steps = []
@@ -146,18 +157,18 @@ class Load:
         return sent
 
     def _stream_data(self, client, number):
-        return self._stream(client.stream(self._names["stream"]), number, lambda datum: datum)
+        return self._stream(client.stream(self._names["stream"]), self._rounds(number), lambda datum: datum)
 
     def _stream_ticks(self, client, number):
         def as_tick(datum):
             return {"symbol": self._api.name, "price": 100 + datum["loss"], "time": datum["time"]}
 
-        return self._stream(client.stream(source="feed"), number, as_tick)
+        return self._stream(client.stream(source="feed"), self._rounds(number, is_on_shelf=True), as_tick)
 
-    def _stream(self, stream, number, reshape):
+    def _stream(self, stream, rounds, reshape):
         sent = []
         with stream:
-            for _ in self._rounds(number):
+            for _ in rounds:
                 for datum in map(reshape, losses(10, len(sent))):
                     stream.send(datum)
                     sent.append(datum)
@@ -240,8 +251,10 @@ def run_faults(folder, store, faults, seed, *, is_whole_market=False):
         if arguments:
             servers.append(stack.enter_context(Server(folder / "second", *arguments)))
         load = stack.enter_context(Load(servers, "load", is_whole_market=is_whole_market))
-        for fault in faults:
+        for number, fault in enumerate(faults):
             load.wait_for_progress()
+            if number % 2 == 0:
+                load.leave_market_alone()
             time.sleep(chance.uniform(0, 0.2))
             if fault == "kill the service":
                 (killed := chance.choice(servers)).stop(signal.SIGKILL)

@@ -37,9 +37,9 @@ class _Anywhere:
         self._chance = random.Random(seed)
         self._client = self._clients[0]
 
-    def __call__(self, method, *arguments, **options):
+    def __call__(self, method, *arguments, may_move=True, **options):
         deadline = time.monotonic() + _GIVE_UP_SECONDS
-        if self._chance.random() < _CHANCE_OF_MOVING:
+        if may_move and self._chance.random() < _CHANCE_OF_MOVING:
             self._client = self._chance.choice(self._clients)
         while True:
             try:
@@ -79,16 +79,19 @@ class MarketLoad:
         for each in (self._feed, self._reader, self._desk):
             each.close()
 
-    def send_batch(self):
-        name, step = random.choice(list(self._send(self._market.columns(self._batch_size))["moved"].items()))
-        assert self._reader(Client.get, name)["step"] >= step, "a process gave an old document"
+    def send_batch(self, *, is_alone):
+        """Alone, it keeps to one process for as long as that answers, and asks no other for anything."""
+        reply = self._send(self._market.columns(self._batch_size), may_move=not is_alone)
+        if not is_alone:
+            name, step = random.choice(list(reply["moved"].items()))
+            assert self._reader(Client.get, name)["step"] >= step, "a process gave an old document"
 
-    def _send(self, columns):
+    def _send(self, columns, **options):
         numbers = [self._numbers[symbol] for symbol in columns["symbol"]]
         self._sent.append(
             np.rec.fromarrays([numbers, columns["price"], columns["time"]], names=list(columns))
         )
-        reply = self._feed(Client.ticks, columns, key=uuid.uuid4().hex)
+        reply = self._feed(Client.ticks, columns, key=uuid.uuid4().hex, **options)
         assert (reply["refused"], reply["late"]) == ({}, {})
         self._acknowledged += 1
         return reply

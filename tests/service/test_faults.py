@@ -232,6 +232,20 @@ def test_a_restore_that_was_cut_short_is_finished_by_its_retry(deployment, api):
     assert (api.ticks(tick).json()["moved"], api.get()["config"]) == ({}, snapshot["config"])
 
 
+@pytest.mark.parametrize("is_renamed", [False, True])
+def test_a_batch_that_meets_a_change_midway_applies_whole(deployment, api, is_renamed):
+    """With their version put back, it is as if the routes had been checked just before the change."""
+    client, version = deployment[1].client, keys.routes_version(ONLY_SHELF)
+    kept, old, new = (f"{api.name}-{each}" for each in ("kept", "old", "new"))
+    api.create(VAR | {"positions": {kept: 1, old: 1}, "horizon": 60})
+    ticks = [{"symbol": symbol, "price": 1} for symbol in (kept, new)]
+    assert api.ticks(ticks).json()["unfollowed"] == [new]
+    checked = client.get(version)
+    assert (api.patch({"rename": {old: new}}) if is_renamed else api.post({"positions": {new: 1}})).is_success
+    client.set(version, checked)
+    assert api.ticks(ticks).json()["moved"] == {api.name: 4}
+
+
 def test_a_flipped_bit_in_a_state_is_never_computed_on(deployment, api):
     client, key = deployment[1].client, f"tickstep:{{{api.name}}}:record"
     api.create().take(losses(30))

@@ -3,12 +3,14 @@ estimator misses no later tick."""
 
 import asyncio
 import itertools
+import weakref
 from array import array
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from tickstep.engine.follower import Follower
 from tickstep.engine.followers import Followers
 from tickstep.engine.loader import Loader
 from tickstep.engine.ticks.requests import TickGroup
@@ -35,6 +37,7 @@ class Routes:
         self._loader = loader
         self._versions: dict[int, bytes | None] = {}
         self._names: dict[int, dict[str, list[str]]] = {}  # by shelf and symbol
+        self._named: weakref.WeakSet[Follower] = weakref.WeakSet()  # in `_names`, under all their symbols
         self.unchecked_version = b""
         self._start_afresh()
 
@@ -123,10 +126,12 @@ class Routes:
         unread = [at for at, symbol in enumerate(symbols) if symbol not in known[at]]
         for at, read in zip(unread, await shelves.followers([symbols[at] for at in unread]), strict=True):
             known[at][symbols[at]] = read
-        faults = await self._load(
-            {name for at, symbol in enumerate(symbols) for name in known[at][symbol]} - held.keys()
-        )
+        reached = {name for at, symbol in enumerate(symbols) for name in known[at][symbol]}
+        faults = await self._load(reached - held.keys())
         if self._epoch != self._followers.epoch:
+            return
+        if self._complete_names(held[name] for name in reached & held.keys()):
+            self._start_afresh()
             return
         for symbol, shelf, names in zip(symbols, homes, known, strict=True):
             found = [held[name] for name in names[symbol] if name in held]
@@ -141,6 +146,19 @@ class Routes:
             if len(found) < len(names[symbol]):
                 self._passing.append(symbol)
                 self.unreadable[route] = unreadable
+
+    def _complete_names(self, followers: Iterable[Follower]) -> bool:
+        """One that was read after the routes were checked may have gained a symbol in between, and must not
+        get only part of its ticks. Returns whether any had."""
+        has_grown = False
+        for follower in itertools.filterfalse(self._named.__contains__, followers):
+            self._named.add(follower)
+            for symbol in follower.following.symbols:
+                names = self._names.get(self._followers.shelves.number_of(symbol), {}).get(symbol)
+                if names is not None and follower.name not in names:
+                    names.append(follower.name)
+                    has_grown = True
+        return has_grown
 
     async def _load(self, names: set[str]) -> dict[str, Unreadable]:
         faults: dict[str, Unreadable] = {}
