@@ -106,6 +106,11 @@ _BAD_BOOK = [
     ({"symbol": "MSFT", "price": 10.0}, "MSFT"),
     ({"positions": {"IBM": 10.0}, "splits": {"MSFT": 2}}, "MSFT"),
 ]
+_BAD_POSITION = [
+    ({"symbol": "MSFT", "price": 10.0}, "MSFT"),
+    ({"positions": {"WTI": 10.0}, "splits": {"MSFT": 2}}, "MSFT"),
+    ({"positions": {"MSFT": 10.0}}, "horizon"),
+]
 _BOOK = {"positions": {"IBM": 100.0, "AIG": -100.0}, "horizon": 5, "max_gap": 600}
 _WATCHING = {"positions": _BOOK["positions"] | {"KO": 0.0}}
 _STATIONARY = {"method": "stationary", "level": 0.95}
@@ -124,7 +129,7 @@ CASES = [
         [*_BAD_PRICES, ({"symbol": "AIG", "price": 10.0}, "AIG")],
         _scaling("price", 0),
     ),
-    _case("position", {"positions": {"WTI": 1000.0}}, _position, _BAD_BOOK[1:], _scaling("price", 1)),
+    _case("position", {"positions": {"WTI": 1000.0}}, _position, _BAD_POSITION, _scaling("price", 1)),
     _case("book", _BOOK, _book, _BAD_BOOK, _scaling("price", 1)),
     _case("stationary-book", _STATIONARY | _BOOK | _WATCHING, _book, _BAD_BOOK, _scaling("price", 1)),
 ]
