@@ -5,11 +5,13 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from benchmarks.running import Running
 from tickstep.estimators.registry import runner_for
 from tickstep.limits import Limits
+from tickstep.problems import Invalid
 
 ANY_SIZE = st.floats(0, 1e30) | st.floats(0, 1e4) | st.integers(0, 5000).map(float)
 ANY_LOT = st.none() | st.sampled_from([1, 100, 0.1, 0.3]) | st.floats(5e-324, 1e30)
@@ -52,6 +54,32 @@ def test_split_is_never_negative_and_sums_exactly_in_any_order(allocator, volume
     assert sum(map(Fraction, quantities)) == volume
     assert np.cumsum(quantities)[-1] == np.cumsum(sorted(quantities))[-1] == volume
     assert all(sent[pool] == 0 for pool in exclude)
+
+
+@settings(max_examples=100)
+@given(
+    allocators(ANY_LOT),
+    ANY_SIZE,
+    st.lists(st.lists(ANY_SIZE, min_size=2, max_size=2).map(sorted), max_size=7),
+)
+def test_sizes_of_any_magnitude_are_kept_and_nothing_goes_missing(allocator, volume, ends):
+    config, data, exclude = allocator
+    sizes = {
+        pool: {"min": low, "max": high} for pool, (low, high) in zip(config["rebates"], ends, strict=False)
+    }
+    try:
+        running = Running.of({"kind": "allocator", "sizes": sizes} | config)
+    except Invalid as refusal:
+        assume("no multiple of the lot" not in refusal.detail)
+        raise
+    running.take(data)
+    decision = running.decide(volume=volume, exclude=list(exclude))
+    sent = decision["sent"]
+    assert min(*sent.values(), decision["unplaced"]) >= 0
+    assert math.fsum([*sent.values(), decision["unplaced"]]) == pytest.approx(volume, rel=1e-11, abs=0)
+    assert all(sent[pool] == 0 or size["min"] <= sent[pool] <= size["max"] for pool, size in sizes.items())
+    assert all(sent[pool] == 0 for pool in exclude)
+    assert decision["unplaced"] <= 1e-11 * volume or not sent.keys() - exclude - sizes.keys()
 
 
 @given(allocators(st.none()), st.floats(1e-30, 1e30))

@@ -55,7 +55,7 @@ def resplit(
     """
     _, _, lot, min_share, sizes = rules
     has_lots = lot != NO_LOT and volume / lot < MOST_LOTS
-    size = snapped(volume / lot) if has_lots else 1.0
+    size = max(snapped(volume / lot), _SLACK) if has_lots else 1.0
     count = np.floor(size)
     least, open_count = min_share, 0
     for index in range(len(sent)):
@@ -63,7 +63,8 @@ def resplit(
     if has_lots:
         least = fewest_lots(min_share, size, open_count) / size
     for index in range(len(sent)):
-        pool, low, high = curves[index], sizes[0, index], min(sizes[1, index], volume)
+        # Sizes far beyond the order are cut short, so that no share overflows.
+        pool, low, high = curves[index], min(sizes[0, index], 2 * volume), min(sizes[1, index], volume)
         pool.low = np.ceil(snapped(low / lot)) / size if has_lots else low / volume
         pool.high = np.floor(snapped(high / lot)) / size if has_lots else high / volume
         pool.floor = max(least, min(pool.share, probe))
