@@ -32,7 +32,7 @@ def measure(plan: int, state: NDArray[np.uint8]) -> tuple[float, Floats]:
 @kernel
 def remeasure(plan: int, state: NDArray[np.uint8], was: float, old_losses: Floats) -> None:
     t = at_work(room(), plan, state.ctypes.data)
-    if not rerun(t, fewest_to_mend(t), old_losses):
+    if not rerun(t, fewest_to_mend(t), kept_losses(t, positions_of(t)["modelled"]), old_losses):
         now = recent_risk(t, positions_of(t)["modelled"], COMPARED)
         scale(t, now / was if was > 0 and now > 0 else 1.0)
     remodel(t)

@@ -19,7 +19,7 @@ from tickstep.estimators.var.book.moves import (
     row_of,
 )
 from tickstep.estimators.var.book.reruns import fewest_to_mend, rerun
-from tickstep.estimators.var.book.scenarios import LARGEST_LOSS
+from tickstep.estimators.var.book.scenarios import LARGEST_LOSS, kept_losses
 from tickstep.estimators.var.book.trades import remodel, reopen
 from tickstep.estimators.var.book.valuation import held_loss_of, loss_between, period_prices, rate_of
 from tickstep.estimators.var.calendar import period_end, wall_time
@@ -124,7 +124,7 @@ def _mend_halts(t: Any) -> None:
             position_of(t, symbol)["unknown"] += dark[symbol] and moves_of(t)[row, symbol] == UNKNOWN
         note_edit(t)
     if is_held:
-        rerun(t, fewest_to_mend(t), np.empty(0))
+        rerun(t, fewest_to_mend(t), kept_losses(t, positions_of(t)["modelled"]), np.empty(0))
 
 
 @piece
@@ -195,8 +195,8 @@ def settle(t: Any) -> None:
         book["only_looked_flat"] = 0
         remodel(t)
     is_unlearnt = t["method"] == FORECAST and not model_of(t).forecast[0]["count"]
-    if is_unlearnt and period_of(t)["has_started"]:  # a backfill may have waited for a price
-        rerun(t, FIRST_LOSSES, np.empty(0))
+    if is_unlearnt and kept_periods(t) and period_of(t)["has_started"]:  # a backfill waited for a price
+        rerun(t, FIRST_LOSSES, kept_losses(t, positions_of(t)["modelled"]), np.empty(0))
     reopen(t)
 
 

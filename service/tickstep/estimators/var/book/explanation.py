@@ -33,7 +33,7 @@ def _scenarios(plan: int, state: NDArray[np.uint8]) -> tuple[Floats, Floats, Int
     each, rows = np.zeros((count, t["symbols"])), np.empty(count, np.int64)
     for at in range(count):
         rows[at] = row_of(t, count - 1 - at)
-    return scenario_losses(t, quantities, count, each), each, rows
+    return scenario_losses(t, quantities, count, 0.0, each), each, rows
 
 
 @kernel

@@ -12,8 +12,8 @@ import numpy as np
 
 from tickstep.approximation.compiling import piece
 from tickstep.estimators.var.book.moves import kept_periods, row_of
-from tickstep.estimators.var.book.scenarios import LARGEST_LOSS, kept_losses
-from tickstep.estimators.var.handle import FORECAST, book_of, model_of, positions_of, span_of, tail_of
+from tickstep.estimators.var.book.scenarios import LARGEST_LOSS
+from tickstep.estimators.var.handle import FORECAST, book_of, model_of, span_of, tail_of
 from tickstep.estimators.var.methods import forecast
 from tickstep.estimators.var.methods.first_guess import FIRST_LOSSES
 from tickstep.runtime.kind import Floats
@@ -80,17 +80,15 @@ def _standing(t: Any) -> tuple[float, float, float, float]:
 
 
 @piece
-def rerun(t: Any, fewest: int, old_losses: Floats) -> bool:
-    """On the modelled book, if the method is `forecast` and there are that many periods.
+def rerun(t: Any, fewest: int, losses: Floats, old_losses: Floats) -> bool:
+    """Over the modelled book's `kept_losses`, if the method is `forecast` and there are that many.
 
-    `old_losses` are the `kept_losses` of the book that the tracker has learnt, or empty to forget that book.
+    `old_losses` are those of the book that the tracker has learnt, or empty to forget that book.
     """
-    if t["method"] != FORECAST:
-        return False
-    losses, has_moved = kept_losses(t, positions_of(t)["modelled"]), False
+    has_moved = False
     for loss in losses:
         has_moved |= loss != 0
-    if len(losses) < fewest or not has_moved:
+    if t["method"] != FORECAST or len(losses) < fewest or not has_moved:
         return False
     likeness, live = _likeness(losses, old_losses), _standing(t)
     if likeness > 0:

@@ -35,6 +35,12 @@ LARGEST_LOSS = 1e70
 _ROUNDING = 1e-9
 # A position's exposures: its loss per move of its price, per move of its rate, and per borrowed fall.
 _PER_MOVE, _PER_RATE, _PER_FALL = 0, 1, 2
+# For a rerun, a position's past value lies this far from today's towards what today's quantity was worth then.
+# At 0 a book is rebalanced each period, and at 1 never. A blend forecasts better than either. It is walked back
+# through so many periods, and stays there: more would cost a large book time at each trade.
+_WALK, _WALKED = 0.5, 250
+# With fewer than this share of its symbols held, a book is quicker to take symbol by symbol than row by row.
+_SPARSE = 0.05
 
 
 @piece
@@ -73,13 +79,20 @@ def _bounded(loss: float) -> float:
 
 
 @piece
-def _loss_of(t: Any, row: int, symbol: int, per_move: float, per_rate: float) -> float:
-    """In the book's currency, or UNKNOWN. A rate whose move is unknown counts as unchanged."""
-    instrument, move = instrument_of(t, symbol), moves_of(t)[row, symbol]
-    if move == UNKNOWN:
-        move = move_of(t, row, symbol)
-        if move == UNKNOWN:
-            return UNKNOWN
+def _walked(value: float, move: float, walk: float) -> float:
+    """From after a move to before it."""
+    return value / max(1 + walk * move, 0.5)
+
+
+@piece
+def _walk_of(t: Any, symbol: int, walk: float) -> float:
+    return 0.0 if position_of(t, symbol)["is_absolute"] else walk
+
+
+@piece
+def _loss_of(t: Any, row: int, symbol: int, move: float, per_move: float, per_rate: float) -> float:
+    """In the book's currency. A rate whose move is unknown counts as unchanged."""
+    instrument = instrument_of(t, symbol)
     rate = 0.0 if instrument["rate"] < 0 else moves_of(t)[row, instrument["rate"]]
     if rate == UNKNOWN:
         rate = 0.0
@@ -185,31 +198,60 @@ def _dot(left: Floats, right: Floats) -> float:
 
 
 @piece
-def _known_losses(t: Any, exposures: Floats, count: int, each: Floats, missing: Integers) -> Floats:
+def _known_losses(
+    t: Any, exposures: Floats, count: int, walk: float, each: Floats, missing: Integers
+) -> Floats:
     """As `scenario_losses`, but an unknown move is no loss, and is counted in `missing`."""
-    plain, others, other_count = np.zeros(t["symbols"]), np.empty(t["symbols"], np.int64), 0
-    for symbol in range(t["symbols"]):
-        if instrument_of(t, symbol)["rate"] < 0 and not position_of(t, symbol)["unknown"]:
-            plain[symbol] = exposures[_PER_MOVE, symbol]
+    symbols, held, other_count = t["symbols"], 0, 0
+    for symbol in range(symbols):
+        held += exposures[_PER_MOVE, symbol] != 0
+    is_dense = held >= _SPARSE * symbols
+    plain, walks, weights, others = (
+        np.zeros(symbols),
+        np.zeros(symbols),
+        np.ones(symbols),
+        np.empty(held, np.int64),
+    )
+    for symbol in range(symbols):
+        if is_dense and instrument_of(t, symbol)["rate"] < 0 and not position_of(t, symbol)["unknown"]:
+            plain[symbol], walks[symbol] = exposures[_PER_MOVE, symbol], _walk_of(t, symbol, walk)
         elif exposures[_PER_MOVE, symbol] != 0:
             others[other_count], other_count = symbol, other_count + 1
-    moves, losses = moves_of(t), np.empty(count)
-    for at in range(count):
-        row = row_of(t, count - 1 - at)
-        total = _dot(plain, moves[row])
-        if len(each):
-            for symbol in range(t["symbols"]):
-                each[at, symbol] = plain[symbol] * moves[row, symbol]
+    losses = np.empty(count)
+    for age in range(count):
+        at, row, is_walked = count - 1 - age, row_of(t, age), walk > 0 and age < _WALKED
+        moves = moves_of(t)[row]
+        for symbol in range(symbols if is_dense and is_walked else 0):
+            plain[symbol] = _walked(plain[symbol], moves[symbol], walks[symbol])
+        total = _dot(plain, moves) if is_dense else 0.0
+        for symbol in range(symbols if len(each) else 0):
+            each[at, symbol] = plain[symbol] * moves[symbol]
         for symbol in others[:other_count]:
-            loss = _loss_of(t, row, symbol, exposures[_PER_MOVE, symbol], exposures[_PER_RATE, symbol])
-            if loss == UNKNOWN:
+            move = moves[symbol] if moves[symbol] != UNKNOWN else move_of(t, row, symbol)
+            if move == UNKNOWN:
                 missing[symbol] += 1
                 continue
-            total += loss
+            if is_walked:
+                weights[symbol] = _walked(weights[symbol], move, _walk_of(t, symbol, walk))
+            loss = _loss_of(t, row, symbol, move, exposures[_PER_MOVE, symbol], exposures[_PER_RATE, symbol])
+            total += weights[symbol] * loss
             if len(each):
-                each[at, symbol] = loss
+                each[at, symbol] = weights[symbol] * loss
         losses[at] = _bounded(total)
     return losses
+
+
+@piece
+def _own_losses(t: Any, symbol: int, exposures: Floats, walk: float, own: Floats) -> None:
+    """Write one position's part of `_known_losses`, with UNKNOWN where it has none."""
+    weight, per_move, per_rate = 1.0, exposures[_PER_MOVE, symbol], exposures[_PER_RATE, symbol]
+    for age in range(len(own)):
+        row = row_of(t, age)
+        move = loss = move_of(t, row, symbol)
+        if move != UNKNOWN:
+            weight = _walked(weight, move, _walk_of(t, symbol, walk) if age < _WALKED else 0.0)
+            loss = _bounded(weight * _loss_of(t, row, symbol, move, per_move, per_rate))
+        own[len(own) - 1 - age] = loss
 
 
 @piece
@@ -242,8 +284,8 @@ def _exposure_to(t: Any, rate: int, symbol: int, exposures: Floats) -> float:
 
 
 @piece
-def scenario_losses(t: Any, quantities: Floats, count: int, each: Floats) -> Floats:
-    """The book's loss in the newest `count` periods, oldest first.
+def scenario_losses(t: Any, quantities: Floats, count: int, walk: float, each: Floats) -> Floats:
+    """The book's loss in the newest `count` periods, oldest first. With a `walk` of 0, at today's prices.
 
     Unless `each` is empty, it is [count, symbols] of zeros, and gets each position's loss.
     """
@@ -254,14 +296,12 @@ def scenario_losses(t: Any, quantities: Floats, count: int, each: Floats) -> Flo
         exposures[_PER_MOVE, symbol] = -units * (1.0 if position_of(t, symbol)["is_absolute"] else worth)
         exposures[_PER_RATE, symbol] = 0.0 if instrument["is_margined"] else -units * worth
         exposures[_PER_FALL, symbol] = abs(units) * _base(t, symbol)
-    known = _known_losses(t, exposures, count, each, missing)
+    known = _known_losses(t, exposures, count, walk, each, missing)
 
     losses, own, falls = known.copy(), np.empty(count), np.full(count, math.nan)
     for symbol in range(t["symbols"]):
         if missing[symbol]:
-            per_move, per_rate = exposures[_PER_MOVE, symbol], exposures[_PER_RATE, symbol]
-            for at in range(count):
-                own[at] = _loss_of(t, row_of(t, count - 1 - at), symbol, per_move, per_rate)
+            _own_losses(t, symbol, exposures, walk, own)
             filled = _filled(t, own, known, 1.0, exposures[_PER_FALL, symbol], falls)
             for at in range(count):
                 losses[at] += filled[at]
@@ -283,8 +323,23 @@ def scenario_losses(t: Any, quantities: Floats, count: int, each: Floats) -> Flo
 
 @piece
 def kept_losses(t: Any, quantities: Floats) -> Floats:
-    """The book's loss in every period that says enough, oldest first."""
-    return scenario_losses(t, quantities, usable_periods(t, quantities), np.empty((0, 0)))
+    """For a rerun: the book's loss in every period that says enough, oldest first."""
+    return scenario_losses(t, quantities, usable_periods(t, quantities), _WALK, np.empty((0, 0)))
+
+
+@piece
+def kept_losses_before(t: Any, old: Floats, new: Floats, losses: Floats) -> Floats:
+    """Those of the old quantities, given those of the new. A trade in a few symbols costs only their moves."""
+    change = np.empty(t["symbols"])
+    for symbol in range(t["symbols"]):
+        change[symbol], rate = old[symbol] - new[symbol], instrument_of(t, symbol)["rate"]
+        has_gaps = position_of(t, symbol)["unknown"] or (rate >= 0 and position_of(t, rate)["unknown"])
+        if change[symbol] != 0 and has_gaps:  # what is borrowed is not in proportion to the quantity
+            return kept_losses(t, old)
+    before = scenario_losses(t, change, len(losses), _WALK, np.empty((0, 0)))
+    for at in range(len(losses)):
+        before[at] += losses[at]
+    return before
 
 
 @piece

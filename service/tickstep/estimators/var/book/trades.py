@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from tickstep.approximation.compiling import kernel, piece
 from tickstep.estimators.var.book.moves import closing_worth, kept_periods, price_before, row_of
 from tickstep.estimators.var.book.reruns import FEWEST_TO_RERUN, fewest_to_mend, rerun, scale
-from tickstep.estimators.var.book.scenarios import borrowed_risk, kept_losses, move_of
+from tickstep.estimators.var.book.scenarios import borrowed_risk, kept_losses, kept_losses_before, move_of
 from tickstep.estimators.var.book.valuation import loss_since_marks, rate_of, unit_loss
 from tickstep.estimators.var.calendar import wall_time
 from tickstep.estimators.var.handle import (
@@ -160,7 +160,11 @@ def remodel(t: Any) -> None:
     previous = old.copy()
     for symbol in range(t["symbols"]):
         old[symbol] = new[symbol]
-    if not factor and not (can_rerun and rerun(t, FEWEST_TO_RERUN, kept_losses(t, previous))):
+    if not factor and can_rerun:
+        losses = kept_losses(t, new)
+        if rerun(t, FEWEST_TO_RERUN, losses, kept_losses_before(t, previous, new, losses)):
+            return
+    if not factor:
         was, now = recent_risk(t, previous, COMPARED), recent_risk(t, new, COMPARED)
         if was == 0:  # the moves give nothing to compare with
             was, now = _units(t, previous), _units(t, new)
@@ -182,7 +186,7 @@ def price_first(t: Any, symbol: int) -> None:
             without[other], rate = 0.0, rate if other == symbol else rate_of(t, other)
     if not is_held:
         return
-    if not rerun(t, fewest_to_mend(t), kept_losses(t, without)):
+    if not rerun(t, fewest_to_mend(t), kept_losses(t, modelled), kept_losses(t, without)):
         # With nothing else in it, what the book learnt before it had this rate was in that currency.
         was = recent_risk(t, without, COMPARED)
         scale(t, recent_risk(t, modelled, COMPARED) / was if was > 0 else rate)
