@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tickstep.estimators.var.book.scenarios import ENOUGH_MOVES
+from tickstep.estimators.var.book.borrowing import ENOUGH_MOVES
 from tickstep.problems import quoted
 from tickstep.runtime.kind import State
 from tickstep.runtime.times import format_times

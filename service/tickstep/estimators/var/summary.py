@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import kernel, piece
 from tickstep.estimators.var import breaches
+from tickstep.estimators.var.book.borrowing import ENOUGH_MOVES
 from tickstep.estimators.var.book.moves import kept_periods
-from tickstep.estimators.var.book.scenarios import ENOUGH_MOVES
 from tickstep.estimators.var.book.valuation import is_needed
 from tickstep.estimators.var.handle import (
     FORECAST,

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import kernel, piece
+from tickstep.estimators.var.book.borrowing import borrowed_risk
 from tickstep.estimators.var.book.moves import row_of
 from tickstep.estimators.var.book.reruns import fewest_to_mend, relearn, rerun, scale
-from tickstep.estimators.var.book.scenarios import borrowed_risk, kept_losses, usable_periods
+from tickstep.estimators.var.book.scenarios import kept_losses, usable_periods
 from tickstep.estimators.var.book.trades import COMPARED, as_they_were, recent_risk, refresh, remodel
 from tickstep.estimators.var.calendar import wall_time
 from tickstep.estimators.var.handle import FORECAST, at_work, book_of, note_edit, positions_of, room, span_of

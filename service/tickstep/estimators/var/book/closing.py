@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import piece
 from tickstep.estimators.var.book.moves import (
+    LARGEST_LOSS,
     LARGEST_MOVE,
     closing_worth,
     kept_periods,
@@ -19,7 +20,7 @@ from tickstep.estimators.var.book.moves import (
     row_of,
 )
 from tickstep.estimators.var.book.reruns import fewest_to_mend, rerun
-from tickstep.estimators.var.book.scenarios import LARGEST_LOSS, kept_losses
+from tickstep.estimators.var.book.scenarios import kept_losses
 from tickstep.estimators.var.book.trades import remodel, reopen
 from tickstep.estimators.var.book.valuation import held_loss_of, loss_between, period_prices, rate_of
 from tickstep.estimators.var.calendar import period_end, wall_time

@@ -10,13 +10,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import piece
-from tickstep.estimators.var.handle import book_of, moves_of, note_edit, position_of, tape_of, watch_of
+from tickstep.estimators.var.handle import (
+    book_of,
+    instrument_of,
+    moves_of,
+    note_edit,
+    position_of,
+    tape_of,
+    watch_of,
+)
 from tickstep.estimators.var.parts import UNKNOWN
+from tickstep.estimators.var.prices.quotes import worth_of
 from tickstep.runtime.kind import Floats, Integers, State
 
 LARGEST_MOVE = 1e30
 # A fall to this share of the price or less cannot be walked back.
 _DEEPEST_FALL = 1e-12
+# A price near zero is worth at least this many usual moves, where a fraction of it stands for a move.
+_LEAST_WORTH = 20.0
+# Bounds a loss, so that its square stays finite.
+LARGEST_LOSS = 1e70
 
 
 @piece
@@ -55,6 +68,41 @@ def make_absolute(t: Any, symbol: int) -> None:
             moves[row, symbol], price = price - before, before
     position_of(t, symbol)["is_absolute"] = 1
     note_edit(t)
+
+
+@piece
+def bounded(loss: float) -> float:
+    return min(max(loss, -LARGEST_LOSS), LARGEST_LOSS)
+
+
+@piece
+def base_of(t: Any, symbol: int) -> float:
+    """What a fraction is a fraction of."""
+    worth = abs(worth_of(t, symbol))
+    return (
+        max(worth, _LEAST_WORTH * tape_of(t, symbol)["usual"])
+        if position_of(t, symbol)["is_absolute"]
+        else worth
+    )
+
+
+@piece
+def fraction_of(t: Any, row: int, symbol: int) -> float:
+    move = moves_of(t)[row, symbol]
+    if move == UNKNOWN or not position_of(t, symbol)["is_absolute"]:
+        return float(move)
+    base = base_of(t, symbol)
+    return bounded(move / base) if base > 0 else 0.0
+
+
+@piece
+def move_of(t: Any, row: int, symbol: int) -> float:
+    """Its own, or else that of the symbol that it is like, or else UNKNOWN."""
+    move = moves_of(t)[row, symbol]
+    if move != UNKNOWN or instrument_of(t, symbol)["like"] < 0:
+        return float(move)
+    move = fraction_of(t, row, instrument_of(t, symbol)["like"])
+    return move * base_of(t, symbol) if move != UNKNOWN and position_of(t, symbol)["is_absolute"] else move
 
 
 def kept_rows(state: State) -> Integers:

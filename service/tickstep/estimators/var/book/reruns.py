@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from tickstep.approximation.compiling import piece
-from tickstep.estimators.var.book.moves import kept_periods, row_of
-from tickstep.estimators.var.book.scenarios import LARGEST_LOSS
+from tickstep.estimators.var.book.moves import LARGEST_LOSS, kept_periods, row_of
 from tickstep.estimators.var.handle import FORECAST, book_of, model_of, span_of, tail_of
 from tickstep.estimators.var.methods import forecast
 from tickstep.estimators.var.methods.first_guess import FIRST_LOSSES

@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tickstep.approximation.compiling import kernel, piece
-from tickstep.estimators.var.book.moves import closing_worth, kept_periods, price_before, row_of
+from tickstep.estimators.var.book.borrowing import borrowed_risk
+from tickstep.estimators.var.book.moves import closing_worth, kept_periods, move_of, price_before, row_of
 from tickstep.estimators.var.book.reruns import FEWEST_TO_RERUN, fewest_to_mend, rerun, scale
-from tickstep.estimators.var.book.scenarios import borrowed_risk, kept_losses, kept_losses_before, move_of
+from tickstep.estimators.var.book.scenarios import kept_losses, kept_losses_before
 from tickstep.estimators.var.book.valuation import loss_since_marks, rate_of, unit_loss
 from tickstep.estimators.var.calendar import wall_time
 from tickstep.estimators.var.handle import (
