@@ -13,7 +13,7 @@ from tests.processes import environment
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 WITH_SNIPPETS = [
     ROOT / "README.md",
-    *(ROOT / "docs" / name for name in ("api.md", "python-client.md", "notebooks.md")),
+    *(ROOT / "docs" / name for name in ("tutorial.md", "api.md", "python-client.md", "notebooks.md")),
     *sorted(ROOT.glob("docs/estimators/*.md")),
 ]
 # Any refusal ends the script, and `watch` is ended after its first line.
