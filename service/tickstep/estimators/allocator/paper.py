@@ -38,7 +38,7 @@ def clipped_shares(
     normalise(shares, is_open, min_share)
 
 
-@inlined
+@kernel
 def route(
     iterate: Records,
     pool_totals: Records,
@@ -88,7 +88,11 @@ def advance(
         if is_live:
             volume = read_live(orders.sent[row], orders.filled[row], sent, filled)
         else:
-            route(iterate, pool_totals, rules, all_open, volume, (order_shares, worths), sent)
+            if len(pool_sizes) > 0:
+                route(iterate, pool_totals, rules, all_open, volume, (order_shares, worths), sent)
+            else:  # the same, without counting references to every array in `rules`
+                clipped_shares(iterate, all_open, min_share, order_shares, worths)
+                split(order_shares, worths, all_open, pool_totals, _NO_PROBE, volume, lot, min_share, sent)
             fill(sent, orders.available[row], filled)
         trace[row, 0] = book(totals, pool_totals, rebates, sent, filled, orders.prices[row])
 

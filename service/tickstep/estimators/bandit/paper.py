@@ -63,7 +63,8 @@ def _advance(
     columns: Columns,
     trace: Floats,
 ) -> int:
-    arm_count, bounds = len(probabilities), bounds_of(span[0], learns_range)
+    arm_count, ends = len(probabilities), span[0]
+    bounds = bounds_of(ends, learns_range)
     for row in range(len(trace)):
         played, reward = play(progress[0], probabilities, seed, bounds, columns, row, trace)
         if math.isnan(reward):
@@ -71,8 +72,8 @@ def _advance(
         if played < 0:
             continue
         if learns_range:
-            widen(span[0], reward)
-        reward = share_of(span[0], learns_range, reward)
+            widen(ends, reward)
+        reward = share_of(ends, learns_range, reward)
         step = step_size(schedule, progress[0].steps)
         penalty = step * step * (1 - reward) * probabilities[played] if is_penalised else 0.0
         for arm in range(arm_count):

@@ -15,12 +15,14 @@ from tickstep.estimators.bandit.messages import BanditFeedback, BanditQuestion, 
 from tickstep.estimators.bandit.reward_range import RANGE
 from tickstep.problems import BadDatum, Invalid, quoted
 from tickstep.runtime.former_names import copy_by_name, places_before
-from tickstep.runtime.kind import REMOVED, Batch, Estimator, Floats, Integers, State, Steps, TraceColumn
+from tickstep.runtime.kind import Batch, Estimator, Floats, Integers, State, Steps, TraceColumn
 
 PROGRESS = np.dtype([("steps", "i8"), ("draws", "i8")])  # `draws` is the position in the seed's stream
 
 # Where a row of the trace holds what.
 _ARM, _REWARD, _PROBABILITIES = 0, 1, 2
+
+_NO_ARM = -1  # the label in a replay datum
 
 ALL_TAKEN = -1
 """What a kernel returns, unless it stops at a row with a reward missing or out of range: then that row."""
@@ -163,7 +165,7 @@ def play(
     live_arms, live_rewards, replay_rewards, draws = columns
     arm, reward = live_arms[row], live_rewards[row]
     low, high = bounds
-    is_replay = REMOVED < arm < 0
+    is_replay = arm == _NO_ARM
     if is_replay:
         draw = draws[row]
         if math.isnan(draw):
@@ -171,11 +173,15 @@ def play(
             progress.draws += 1
         arm = pick(probabilities, draw)
         reward = replay_rewards[row, arm]
+    is_valid = (low <= reward) & (reward <= high)
     for other in range(len(probabilities)):
         trace[row, _PROBABILITIES + other] = probabilities[other]
-        if is_replay and not low <= replay_rewards[row, other] <= high:
-            reward = math.nan
+        # No branches, or numba would count references to the arrays in every round.
+        given = replay_rewards[row, other]
+        is_valid &= (not is_replay) | ((low <= given) & (given <= high))
+    if not is_valid:
+        reward = math.nan
     trace[row, _ARM] = arm
     trace[row, _REWARD] = reward
     progress.steps += arm >= 0
-    return arm, reward if low <= reward <= high else math.nan
+    return arm, reward
