@@ -142,7 +142,7 @@ class VarInquiry(Model):
 
 
 class Holding(BaseModel):
-    quantity: float
+    quantity: float = Field(description="As it stands, negative if short.")
     price: float | None = Field(description="In its own currency. Null until it has one.")
     value: float | None = Field(
         description="Quantity × multiplier × price, in the book's currency. Null without a price or a rate."
@@ -162,9 +162,9 @@ class Explanation(BaseModel):
 
     as_of: str | None = Field(description="The time of the book's newest price. Null before any.")
     var: float | None = Field(description="Null until there is an estimate.")
-    cvar: float | None
+    cvar: float | None = Field(description="Null until there is an estimate.")
     value: float = Field(description="The sum of the positions' values.")
     gross: float = Field(description="The sum of their absolute values.")
     shock_loss: float | None = Field(None, description="With `shocks`: what the book would lose.")
-    positions: dict[str, Holding]
+    positions: dict[str, Holding] = Field(description="By symbol, those with quantity 0 too.")
     worst: list[WorstPeriod] = Field(description="The ten worst of the kept periods, worst first.")

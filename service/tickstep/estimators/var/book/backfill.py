@@ -105,10 +105,11 @@ def _after_the_last(
         return symbols, ticks, instants, ends
     latest, timing = quotes["latest"][going_on], np.full(len(going_on), INSTANT, np.int8)
     extras = np.full((len(going_on) if len(ticks.extras) else 0, ticks.extras.shape[1]), np.nan)
+    columns: tuple[Any, ...] = ticks
     earlier: tuple[Any, ...] = np.full(len(going_on), MISSING), timing, quotes["last"][going_on], extras
     return (
         np.append(going_on, symbols),
-        Ticks(*(np.concatenate(both) for both in zip(earlier, ticks, strict=True))),
+        Ticks(*(np.concatenate(both) for both in zip(earlier, columns, strict=True))),
         np.append(latest, instants),
         np.append(_placed(plan.address, latest, timing)[1], ends),
     )
