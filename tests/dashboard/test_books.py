@@ -73,7 +73,7 @@ def test_a_thousand_positions_are_sorted_and_filtered_a_page_at_a_time(desk):
     for first in ("S999", "S0"):
         page.get_by_role("button", name="Quantity").press("Enter")
         assert next(iter(desk.table("Positions"))) == first
-    page.get_by_label("Filter positions").fill("s99")
+    page.keyboard.type("/s99")
     assert list(desk.table("Positions")) == ["S99", *(f"S99{digit}" for digit in range(10))]
 
 

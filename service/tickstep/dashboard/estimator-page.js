@@ -165,6 +165,14 @@ export class EstimatorPage {
     return [!this.fate && alertsInBrief(this.estimator), alarm].filter(Boolean).join(" · ");
   }
 
+  get hasFilter() {
+    return this.#book !== null;
+  }
+
+  focusFilter() {
+    this.#book.focusFilter();
+  }
+
   close() {
     this.#charts.close();
     this.#book?.close();

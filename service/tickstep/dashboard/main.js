@@ -42,9 +42,9 @@ byId("create").addEventListener("click", openCreate);
 addEventListener("keydown", (event) => {
   if (event.ctrlKey || event.metaKey || event.altKey || event.target.closest("input, select, dialog")) return;
   if (event.key === "Escape" && page !== overview && !isDialogOpen()) location.hash = "#/";
-  if (event.key === "/" && page === overview) {
+  if (event.key === "/" && page.hasFilter) {
     event.preventDefault();
-    overview.focusFilter();
+    page.focusFilter();
   }
 });
 addEventListener("hashchange", showPage);

@@ -27,6 +27,7 @@ const ORDER_NAMES = [
 ];
 
 export class Overview {
+  hasFilter = true;
   #rows = new Map();
   #trends = new Trends();
   #lastPaint = [];

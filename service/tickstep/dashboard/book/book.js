@@ -62,6 +62,10 @@ export class Book {
     this.#positions.focusFirstField();
   }
 
+  focusFilter() {
+    this.#positions.focusFilter();
+  }
+
   close() {
     this.#whatIf.close();
     this.risk.remove();

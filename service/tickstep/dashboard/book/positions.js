@@ -34,7 +34,7 @@ export class PositionTable {
   #sorting = { key: "var", sign: -1 };
   #filter = element("input", {
     type: "search",
-    placeholder: "Filter by symbol",
+    placeholder: "Filter by symbol  ( / )",
     "aria-label": "Filter positions",
     oninput: () => this.#rearrange(),
   });
@@ -98,6 +98,10 @@ export class PositionTable {
     for (const control of [this.#previous, this.#next]) setShown(control, pages > 1);
     setShown(this.#opener, !this.#whatIf.isOpen);
     this.element.classList.toggle("trying", this.#whatIf.isOpen);
+  }
+
+  focusFilter() {
+    this.#filter.select();
   }
 
   focusFirstField() {
