@@ -11,7 +11,7 @@ from tests.dashboard.desk import TOKENS, money
 from tests.processes import tickstep, wait_for
 from tickstep import replay
 
-LIMIT = 100_000
+LIMIT = 50_000
 SETTINGS = {
     "horizon": "1d",
     "timezone": "America/New_York",
@@ -58,7 +58,7 @@ def test_from_two_files_to_the_report(desk, closes, tmp_path):
     expect(dialog).to_contain_text("Every symbol has prices: 20 of 20.")
     expect(dialog.get_by_label("Horizon")).to_have_value("1d")
     assert desk.client.list() == []
-    typed = {"Time zone": "America/New_York", "Level": "97.5", "Currency": "USD", "Limit on VaR": "100,000"}
+    typed = {"Time zone": "America/New_York", "Level": "97.5", "Currency": "USD", "Limit on VaR": "50,000"}
     for label, text in typed.items():
         dialog.get_by_label(label, exact=True).fill(text)
     page.keyboard.press("Enter")
@@ -86,7 +86,7 @@ def test_from_two_files_to_the_report(desk, closes, tmp_path):
     assert {label: desk.figure(label).text_content() for label in figures} == figures
     assert estimate["var"] > LIMIT
     expect(page.get_by_label("Alerts")).to_contain_text(
-        f"VaR is {figures[VAR]}, above the limit of 100,000 USD."
+        f"VaR is {figures[VAR]}, above the limit of 50,000 USD."
     )
     assert page.title().startswith("Over the limit")
 
@@ -142,7 +142,7 @@ def test_from_two_files_to_the_report(desk, closes, tmp_path):
         assert shown.items() >= figures.items()
         expect(report.locator(".as-of strong")).to_have_text("As of 2021-04-22 09:31:00 America/New_York.")
         assert report.locator("section:has(> h2:text-is('Backtest')) > p").all_text_contents() == verdicts
-        expect(report.get_by_role("listitem").first).to_contain_text("above the limit of 100,000 USD.")
+        expect(report.get_by_role("listitem").first).to_contain_text("above the limit of 50,000 USD.")
         rows = report.locator(".positions tbody tr").evaluate_all(
             "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
         )

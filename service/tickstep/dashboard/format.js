@@ -3,7 +3,8 @@
 export const NONE = "–";
 
 const formatter = (options) => {
-  const { format } = new Intl.NumberFormat("en-US", options);
+  // Halves go as in the report, which Python writes.
+  const { format } = new Intl.NumberFormat("en-US", { roundingMode: "halfEven", ...options });
   return (value) => (typeof value === "number" ? format(value + 0).replace(/-/g, "−") : NONE);
 };
 const significant = (digits, options) =>

@@ -84,7 +84,8 @@ export class Row {
     this.estimator = estimator;
     this.fate = undefined;
     const kind = kindOf(estimator);
-    const headline = estimator.estimate ? kind.headline(estimator) : { value: NONE, caption: "no estimate yet" };
+    const awaited = estimator.step === 0 && estimator.config.symbol ? `no tick for “${estimator.config.symbol}” yet` : "no estimate yet";
+    const headline = estimator.estimate ? kind.headline(estimator) : { value: NONE, caption: awaited };
     this.zone = estimator.estimate ? kind.zone?.(estimator) : undefined;
     this.#write("about", kind.describe(estimator));
     this.#write("value", headline.value);

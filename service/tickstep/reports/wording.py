@@ -123,4 +123,4 @@ def _on_cvar(evidence: float) -> tuple[str, str]:
         return "CVaR has been too low.", "The evidence is strong."
     if evidence >= _SOME_EVIDENCE:
         return "CVaR may be too low.", "There is some evidence of it."
-    return "No sign that CVaR is too low.", "Losses beyond VaR were no larger than it allows for."
+    return "No sign that CVaR is too low.", "The losses beyond VaR do not speak against it."

@@ -22,7 +22,7 @@ function barsOf(positions) {
 
 export function contributionsPanel(estimator, explanation) {
   const bars = barsOf(explanation.positions);
-  // In a wide book the others together would dwarf every bar, so theirs is cut to fit.
+  // In a wide book the others together would dwarf every bar, so theirs is drawn only if it fits.
   const amounts = bars.filter(({ isRest }) => !isRest).map(({ amount }) => amount);
   const [low, high] = [Math.min(0, ...amounts), Math.max(0, ...amounts)];
   const place = (amount) => (100 * (amount - low)) / (high - low);

@@ -45,7 +45,7 @@ export class BookMaker {
   #reading = new AbortController();
   #pending = Promise.resolve();
   #isAsking = false;
-  #source = null; // {body, title, answers}
+  #source = null; // {body, fileName, answers}
   #holdings = null; // what the service read in it
   #renames = new Map();
   #files = [];
@@ -56,7 +56,7 @@ export class BookMaker {
   #fields = {
     name: nameField(""),
     horizon: durationField({ label: "Horizon", value: "1d", isRequired: true, hint: "The time per loss: 1d, 1h, 5m." }),
-    timezone: zoneField("UTC", "Where the day ends at midnight, and the zone of times that name none."),
+    timezone: zoneField("UTC", "Of the trading day, and of times that name no zone."),
     level: levelField(0.99),
     currency: textField({ label: "Currency", placeholder: "such as USD" }),
     limit: numberField({ label: "Limit on VaR", placeholder: "none" }),
@@ -103,8 +103,10 @@ export class BookMaker {
 
   /** Files of either kind. `found` is what `findHoldings` said of them, if it was asked. */
   async take(files, found) {
-    if (!found && !this.#holdings) this.#holdingsOutcome.replaceChildren(progress());
+    const waiting = progress();
+    (this.#holdings ? this.#pricesOutcome : this.#holdingsOutcome).append(waiting);
     found ??= await findHoldings(files, this.#signal).catch((error) => ({ reason: error.message }));
+    waiting.remove();
     if (this.#signal.aborted) return;
     const prices = files.filter((file) => file !== found.file);
     this.#notHoldings = files.length === 1 && !this.#holdings ? (found.reason ?? "") : "";
@@ -224,7 +226,9 @@ export class BookMaker {
     this.#suggest(this.#fields.timezone, preview.timezone);
     const span = preview.first ? `, ${preview.first.slice(0, 10)} to ${preview.last.slice(0, 10)}` : "";
     const summary = `${counted(preview.rows, "price")} from ${titleOf(files)}${span}.`;
-    this.#pricesOutcome.replaceChildren(element("p", {}, element("strong", {}, summary)), noteList(preview.notes));
+    const skipped = preview.skipped > 0 && ` ${counted(preview.skipped, "row")} skipped.`;
+    const how = element("details", {}, element("summary", {}, "How they were read"), noteList(preview.notes));
+    this.#pricesOutcome.replaceChildren(element("p", {}, element("strong", {}, summary), skipped), how);
   }
 
   #showMatch() {

@@ -21,7 +21,7 @@ function overAll({ breaches, expected, kupiec_p: kupiec, christoffersen_p: chris
 function onCvar({ cvar_e_value: evidence }) {
   if (evidence >= STRONG_EVIDENCE) return ["CVaR has been too low.", "The evidence is strong."];
   if (evidence >= SOME_EVIDENCE) return ["CVaR may be too low.", "There is some evidence of it."];
-  return ["No sign that CVaR is too low.", "Losses beyond VaR were no larger than it allows for."];
+  return ["No sign that CVaR is too low.", "The losses beyond VaR do not speak against it."];
 }
 
 function sentences(backtest, level, periods) {

@@ -98,7 +98,8 @@ export async function createAnew(name, config, signal) {
     return error.status !== 404;
   });
   if (found) throw new Error(`The name ${name} is taken. Choose another.`);
-  return session.client.create(name, config, { signal });
+  // Not cancellable, so that the caller knows whether it exists.
+  return session.client.create(name, config);
 }
 
 export async function openCreate() {
