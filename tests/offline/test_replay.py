@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -146,3 +147,9 @@ def test_a_config_may_hold_tuples_and_numpy_values():
 def test_bad_input_is_a_value_error_that_names_the_cause(config, data, message):
     with pytest.raises(ValueError, match=message):
         replay(config, data)
+
+
+def test_a_decimal_in_a_column_keeps_its_value():
+    prices = [Decimal(100), Decimal(90), None, Decimal("94.5")]
+    losses = replay({"kind": "var", "input": "price"}, {"columns": {"price": prices}}).trace["loss"]
+    assert losses[[1, 3]] == pytest.approx([0.1, -0.05])

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ValidationError
+from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from tickstep.limits import Limits
 from tickstep.problems import BadDatum, Invalid, quoted
@@ -19,7 +19,7 @@ from tickstep.validation import check_sizes, explain, listed, path
 NO_ANSWER = -np.inf
 """In a number per name, a null that the form allows. A name that is left out is NaN."""
 
-_PLAIN_NUMBERS = {float, int}
+_NUMBER = TypeAdapter(float, config=ConfigDict(strict=True))
 _NUMBERS_AND_NULLS = {float, int, type(None)}
 _FLAGS_AND_NULLS = {bool, type(None)}
 _STAMPED = np.array([STAMPED], np.int8)
@@ -319,8 +319,12 @@ def _lists(column: Any, field: DatumField) -> tuple[Floats, list[int]]:
 
 
 def _float_or_nan(value: Any) -> float:
+    """By the rule for a row, so that whatever a form accepts, such as a `Decimal`, keeps its value."""
     value = value.item() if isinstance(value, np.generic) else value
-    return float(value) if type(value) in _PLAIN_NUMBERS and abs(value) < 1e308 else np.nan
+    try:
+        return _NUMBER.validate_python(value)
+    except ValidationError:
+        return np.nan
 
 
 def _cells(column: Any, count: int) -> list[Any]:
