@@ -121,3 +121,9 @@ def test_nine_in_ten_real_splits_are_suspected_when_no_tick_tells_of_them(stocks
 def test_adjusted_closes_raise_at_most_ten_alerts_in_all(stocks):
     raised = [alerts_raised(ONE, {"price": stock["adjusted"], "time": stock["time"]}) for stock in stocks]
     assert sum(map(len, raised)) <= 10
+
+
+def test_a_split_on_a_date_is_not_applied_again_late_on_that_trading_day():
+    ticks = [{"time": "2020-03-05", "price": 100}]
+    ticks += [{"time": time, "price": 50, "split": 2} for time in ("2020-03-06", "2020-03-06T16:30-08:00")]
+    assert losses_of(ticks, **HELD, timezone="America/Los_Angeles").tolist() == [0, 0]

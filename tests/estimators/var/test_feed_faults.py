@@ -203,3 +203,24 @@ def test_yesterdays_last_bar_replayed_after_one_morning_tick_is_no_wrong_date():
     live = Live(BOOK | {"positions": dict.fromkeys(symbols, 1)})
     live.take(*ticks, ticks[0] | {"time": OPEN + DAY}, *ticks[-12:])
     assert (live.late, live.codes) == (1, [])
+
+
+@pytest.mark.parametrize("periods", [1, 5])
+def test_the_rise_from_a_first_price_of_zero_raises_an_alert_and_is_not_learnt(periods):
+    ticks, config = bars(15, "AB"), BOOK | {"positions": {"A": -100, "B": 100}, "method": "stationary"}
+    zeros = [tick | {"price": 0} if tick["symbol"] == "A" else tick for tick in ticks[: 2 * periods]]
+    run = replay([*zeros, *ticks[2 * periods :]], **config)
+    assert (run.alerts[0]["code"], run.alerts[0]["symbol"]) == ("zero_price", "A")
+    assert np.nanmax(run.trace["loss"]) == pytest.approx(100 * 100, rel=0.01)
+    assert run.explain()["worst"][0]["loss"] < 100
+
+
+@pytest.mark.parametrize(("hours", "ahead"), [(1, 5 * DAY), (8, DAY)])
+def test_a_daily_book_of_many_symbols_notices_a_wrong_date_within_ten_ticks(hours, ahead):
+    symbols = [f"S{number}" for number in range(30)]
+    times = [OPEN + DAY * day + HOUR * hour for day in range(30) for hour in range(hours)]
+    ticks = [tick | {"time": times[row // 30]} for row, tick in enumerate(bars(len(times), symbols))]
+    row, config = 30 * (25 * hours + hours // 2), {"positions": dict.fromkeys(symbols, 1), "horizon": DAY}
+    live = Live(config).take(*changed(ticks, row, time=ticks[row]["time"] + ahead)[: row + 11])
+    assert live.codes == [("time_jump", None)]
+    assert len(live.take(*ticks[row + 11 :]).losses) >= len(Live(config).take(*ticks).losses) - 1

@@ -43,7 +43,7 @@ def of_symbol(code: str, state: State, index: int, symbol: str | None, like: str
     elif code == "zero_price":
         since = watch["zero_since"]
         detail = (
-            f"{name} went from {watch['good']:.6g} to 0. That loss stands, as it may be a write-off, but "
+            f"{name} moved between {watch['good']:.6g} and 0. That stands, as it may be a write-off, but "
             'it is not learnt. If this feed sends 0 for no quote, set "zero_is_no_quote": true.'
         )
     elif code == "suspected_split":

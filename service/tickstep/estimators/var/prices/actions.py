@@ -5,6 +5,7 @@ from typing import Any
 
 from tickstep.approximation.compiling import piece
 from tickstep.estimators.var.book.valuation import rate_of
+from tickstep.estimators.var.calendar import instant_of
 from tickstep.estimators.var.handle import (
     book_of,
     clock_of,
@@ -19,6 +20,7 @@ from tickstep.estimators.var.handle import (
 )
 from tickstep.estimators.var.parts import UNKNOWN
 from tickstep.estimators.var.risk import EVENT_LOSSES
+from tickstep.runtime.kind import DATE
 from tickstep.runtime.times import DAY
 
 # No run of splits can take a price or a quantity beyond what a user could send.
@@ -36,8 +38,13 @@ def _over(value: float, divisor: float) -> float:
 
 
 @piece
-def _is_repeat(value: float, time: int, applied: float, applied_at: int) -> bool:
-    return value == applied and abs(float(time) - float(applied_at)) < DAY
+def _is_repeat(t: Any, value: float, time: int, applied: float, applied_at: int) -> bool:
+    if value != applied:
+        return False
+    # A date is shown as 00:00Z, but west of Greenwich its trading day goes on past the next one.
+    first, last = min(time, applied_at), max(time, applied_at)
+    is_on_date = first % DAY == 0 and last % DAY != 0 and instant_of(t, first, DATE, last) == last
+    return is_on_date or float(last) - float(first) < DAY
 
 
 @piece
@@ -68,7 +75,7 @@ def announce_split(t: Any, symbol: int, ratio: float) -> None:
     tick."""
     watch = watch_of(t, symbol)
     applied_at = clock_of(t)["as_of"] if watch["is_split_announced"] else watch["split_at"]
-    if ratio != 1 and not _is_repeat(ratio, clock_of(t)["as_of"], watch["split"], applied_at):
+    if ratio != 1 and not _is_repeat(t, ratio, clock_of(t)["as_of"], watch["split"], applied_at):
         _split(t, symbol, ratio)
         watch["is_split_announced"] = 1
 
@@ -83,13 +90,13 @@ def take_actions(t: Any, symbol: int, shown: int, split: float, dividend: float,
     quote, tape, watch = quote_of(t, symbol), tape_of(t, symbol), watch_of(t, symbol)
     if watch["is_split_announced"]:
         watch["is_split_announced"], watch["split_at"] = 0, shown
-    if split > 0 and split != 1 and not _is_repeat(split, shown, watch["split"], watch["split_at"]):
+    if split > 0 and split != 1 and not _is_repeat(t, split, shown, watch["split"], watch["split_at"]):
         _split(t, symbol, split)
         watch["split_at"] = shown
         is_alert = t["is_book"] != 0 and watch["is_set"] != 0 and position_of(t, symbol)["quantity"] != 0
         if is_alert:
             watch["check_since"], watch["check_until"] = shown, ledger_of(t)["losses"] + EVENT_LOSSES
-    if dividend > 0 and not _is_repeat(dividend, shown, watch["dividend"], watch["dividend_at"]):
+    if dividend > 0 and not _is_repeat(t, dividend, shown, watch["dividend"], watch["dividend_at"]):
         watch["dividend"], watch["dividend_at"] = dividend, shown
         watch["owed"] += dividend
     if not math.isnan(previous) and quote["heard"]:

@@ -99,11 +99,11 @@ def note_no_quote(t: Any, symbol: int, value: float, shown: int) -> bool:
 
 
 @piece
-def _suspect_split(t: Any, symbol: int, price: float, shown: int) -> None:
-    last = worth_of(t, symbol)
+def suspect_split(t: Any, symbol: int, last: float, price: float, usual_move: float, shown: int) -> None:
+    """Raise the alert if that jump, between two prices above 0, fits a split."""
     if t["is_book"] and position_of(t, symbol)["is_absolute"]:
         return
-    jump, usual = abs(math.log(last) - math.log(price)), _usual_move(t, symbol) / last
+    jump, usual = abs(math.log(last) - math.log(price)), usual_move / last
     if usual == 0 or jump < _JUMP_MOVES * usual:
         return
     nearest = _SPLITS[0]
@@ -124,14 +124,24 @@ def is_jump(last: float, price: float) -> bool:
 
 
 @piece
+def _leaves_first_zero(t: Any, symbol: int, price: float) -> bool:
+    """Whether the symbol has only ever been at 0, as before its market opens, and that price is far off."""
+    tape = tape_of(t, symbol)
+    is_unmoved = quote_of(t, symbol)["heard"] and tape["close"] == 0 and not tape["moves"]
+    return bool(is_unmoved and worth_of(t, symbol) == 0 and price > _FAR_UNMOVED and period_of(t)["is_whole"])
+
+
+@piece
 def judge_price(t: Any, symbol: int, price: float, shown: int, is_explained: bool) -> None:
     """Call it before the price is taken. `is_explained` says that the tick itself accounts for a jump."""
     watch, last = watch_of(t, symbol), worth_of(t, symbol)
     watch["has_no_quote"] = 0
-    if price == 0 and not watch["is_zero"] and is_far(t, symbol, price):
-        watch["is_zero"], watch["good"], watch["zero_since"] = 1, last, shown
+    is_fall = price == 0 and not watch["is_zero"] and is_far(t, symbol, price)
+    if is_fall or _leaves_first_zero(t, symbol, price):
+        watch["is_zero"], watch["is_dark"] = is_fall, watch["is_dark"] or not is_fall
+        watch["good"], watch["zero_since"] = last if is_fall else price, shown
         watch["zero_until"] = ledger_of(t)["losses"] + EVENT_LOSSES
     watch["is_zero"] &= price == 0
     price += watch["owed"]
     if is_jump(last, price) and price > 0 and last > 0 and not is_explained:
-        _suspect_split(t, symbol, price, shown)
+        suspect_split(t, symbol, last, price, _usual_move(t, symbol), shown)

@@ -7,14 +7,19 @@ after a real night they come later, and replayed ticks come from before it.
 from typing import Any
 
 from tickstep.approximation.compiling import piece
+from tickstep.estimators.var.calendar import period_end
 from tickstep.estimators.var.handle import clock_of, ledger_of, period_of, quote_of, watch_of
 from tickstep.estimators.var.risk import EVENT_LOSSES
 from tickstep.runtime.times import DAY
 
 BEFORE_ALL = -(2**63)
 
-# A step of the clock is a leap beyond this many usual ones, or this many periods within the day.
+# A step of the clock is a leap beyond this many usual ones, or this many periods.
 _LEAP_PACES, _LEAP_PERIODS = 5.0, 2.5
+# With periods of a day or more, it must also be longer than a weekend with a holiday.
+_LONG_WEEKEND = 4.5 * DAY
+# No delayed feed is further behind than this.
+_LONGEST_DELAY = DAY // 24
 # Ticks on end inside the leap that refute it. Fewer would be fooled by late prints from the evening before.
 _STRAYS = 5
 # A leap stands once this many ticks, and one per symbol, have come from beyond it.
@@ -39,7 +44,8 @@ def note_tick(t: Any, time: int) -> None:
     gap = float(time) - float(clock["latest"])
     if gap <= 0:
         return
-    if gap > _LEAP_PACES * clock["pace"] or (0 < t["horizon"] < DAY and gap > _LEAP_PERIODS * t["horizon"]):
+    skips_periods = 0 < _LEAP_PERIODS * t["horizon"] < gap and (t["horizon"] < DAY or gap > _LONG_WEEKEND)
+    if gap > _LEAP_PACES * clock["pace"] or skips_periods:
         if clock["since_leap"] >= _SAME_LEAP:
             clock["leap_from"], clock["since_leap"] = clock["latest"], 0
         clock["leap_to"] = time
@@ -64,7 +70,8 @@ def refutes_leap(t: Any, symbol: int, time: int) -> bool:
         is_back = abs(float(clock["leap_to"]) - float(period["refuted_to"])) < _CONFIRMATIONS * t["horizon"]
         near = min(_LEAP_PACES * clock["pace"], float(time) - float(clock["leap_from"]))
         is_seconded = period["strays"] > 0 and behind > near
-        if not (behind > t["horizon"] or is_seconded) or (is_back and period["jump_until"] > 0):
+        is_cut_off = behind > _LONGEST_DELAY and period_end(t, time) < period["ends"]
+        if not (behind > t["horizon"] or is_seconded or is_cut_off) or (is_back and period["jump_until"] > 0):
             return False
     slack = 0 if is_late else t["horizon"]
     is_onward = period["strays"] > 0 and float(time) - float(period["stray_at"]) >= -slack
