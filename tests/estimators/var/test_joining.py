@@ -168,3 +168,18 @@ def test_daily_closes_are_refused_by_a_book_of_minutes():
 def test_backfill_takes_only_timed_prices_of_followed_symbols(datum, cause):
     with pytest.raises(ValueError, match=cause):
         Book(HELD).post(datum, is_backfill=True)
+
+
+def test_a_tick_does_not_apply_again_the_split_and_dividend_that_a_backfill_ended_with():
+    book = Book(HELD, CLOSES).trade({"D": 500})
+    past = [{"symbol": "D", "time": str(day.date()), "price": price} for day, price in CLOSES["D"].items()]
+    past[-1] |= {"price": past[-1]["price"] / 2, "split": 2, "dividend": 0.1}
+    book.post(past, is_backfill=True).post(past[-1] | {"time": past[-1]["time"] + "T20:00:00Z"})
+    assert (book.explain()["positions"]["D"]["quantity"], book.estimate["open_loss"]) == (500, 0)
+    assert book.alerts == []
+
+
+def test_a_split_that_a_backfill_leaves_out_is_suspected():
+    raw = CLOSES[list(HELD)].copy()
+    raw.iloc[300:, 0] /= 2
+    assert Book(HELD).backfill(raw).alerts == [("suspected_split", "A")]

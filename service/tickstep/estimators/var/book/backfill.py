@@ -12,6 +12,7 @@ from tickstep.estimators.var.calendar import instant_of, period_end
 from tickstep.estimators.var.handle import at_work, room
 from tickstep.estimators.var.parts import BACKFILLED, SPAN, UNDATED, UNKNOWN
 from tickstep.estimators.var.plan import Plan
+from tickstep.estimators.var.prices.quotes import is_jump, suspect_split
 from tickstep.problems import Invalid
 from tickstep.runtime.following import ASK, BID, DIVIDEND, PREVIOUS, SPLIT, Ticks
 from tickstep.runtime.kind import DATE, INSTANT, Floats, Integers, State
@@ -37,6 +38,7 @@ class _Series(NamedTuple):
     growth: Floats  # of money held in it, as a logarithm
     gain: Floats  # of one unit
     latest: int
+    actions: dict[str, tuple[float, int]]  # its newest split and dividend, each with its time
 
 
 @kernel
@@ -53,6 +55,20 @@ def _placed(plan: int, times: Integers, timing: NDArray[np.int8]) -> Integers:
 @kernel
 def _in_money(plan: int, state: NDArray[np.uint8], symbol: int) -> None:
     make_absolute(at_work(room(), plan, state.ctypes.data), symbol)
+
+
+@kernel
+def _suspect_splits(
+    plan: int, state: NDArray[np.uint8], symbol: int, growth: Floats, as_of: Integers
+) -> None:
+    t, usual, moves = at_work(room(), plan, state.ctypes.data), 0.0, 0
+    for at in range(1, len(growth)):
+        ratio = np.exp(growth[at] - growth[at - 1])
+        if ratio > 0 and is_jump(1.0, ratio):
+            suspect_split(t, symbol, 1.0, ratio, usual, as_of[at])
+        if ratio != 1:
+            moves += moves < _USUAL_PERIODS
+            usual += (min(abs(ratio - 1), 1.0) - usual) / moves
 
 
 def fill(plan: Plan, state: State, symbols: Integers, ticks: Ticks, max_gap: float | None) -> None:
@@ -90,6 +106,9 @@ def fill(plan: Plan, state: State, symbols: Integers, ticks: Ticks, max_gap: flo
         _write(series, spans, is_open, moves[:, symbol], state["positions"][symbol]["is_absolute"])
     says_something = ~is_earlier | (moves != UNKNOWN).any(axis=1)
     write_rows(state, spans[says_something], moves[says_something])
+    for symbol, series in fine.items():
+        first = max(np.searchsorted(series.ends, spans["starts"][:1]).sum() - _USUAL_PERIODS, 0)
+        _suspect_splits(plan.address, bytes_of(state), symbol, series.growth[first:], series.as_of[first:])
 
 
 def _after_the_last(
@@ -163,6 +182,10 @@ def _series(
     is_price = prices > 0 if is_rate or is_far else np.isfinite(prices)
     if not is_price.any():
         return None
+    actions = {}
+    for name, values, nothing in (("split", splits, 1.0), ("dividend", dividends, 0.0)):
+        for row in np.flatnonzero(values[: np.flatnonzero(is_price)[-1] + 1] != nothing)[-1:]:
+            actions[name] = values[row], times[row]
     with np.errstate(all="ignore"):  # what is not finite is refused afterwards
         shares = np.cumprod(splits)
         shares /= shares[is_price][-1]
@@ -175,7 +198,13 @@ def _series(
     is_last = np.append(np.diff(ends[rows]) != 0, True)
     last = rows[is_last]
     return _Series(
-        ends[last], ticks.times[last], prices[is_last], growth[is_last], gain[is_last], instants[rows[-1]]
+        ends[last],
+        ticks.times[last],
+        prices[is_last],
+        growth[is_last],
+        gain[is_last],
+        instants[rows[-1]],
+        actions,
     )
 
 
@@ -198,6 +227,10 @@ def _price(state: State, symbol: int, series: _Series) -> None:
     quote["last"] = tape["close"] = state["positions"][symbol]["mark"] = series.prices[-1]
     quote["latest"], quote["heard"], tape["cash"] = series.latest, period["serial"], 0.0
     watch["is_backfilled"], watch["pauses"], watch["is_set"] = 1, period["pauses"], 0
+    for name, (value, time) in series.actions.items():  # the price has them, so no tick may apply them again
+        is_newest = not watch[name] or time > watch[f"{name}_at"]
+        if is_newest and not (name == "split" and watch["is_split_announced"]):
+            watch[name], watch[f"{name}_at"] = value, time
     # From an old price, the first move spans more than a period.
     watch["is_dark"] = period["serial"] == 1 or series.ends[-1] < period["loss_from"]
     if len(moves := np.abs(np.diff(series.gain[-_USUAL_PERIODS - 1 :]))):
