@@ -8,8 +8,8 @@ import pandas as pd
 from benchmarks import allocator_peers as peers
 from benchmarks import allocator_rules as rules
 from benchmarks import allocator_trials as trials
-from benchmarks.market import shared_folder
 from benchmarks.printing import print_table
+from benchmarks.real_data import shared_folder
 from tickstep.simulation.pools import (
     REBATES,
     SCALES,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.books_peers import FIRST_SCORED
-from benchmarks.market import shared_folder
+from benchmarks.real_data import shared_folder
 from tickstep.estimators.registry import runner_for
 from tickstep.limits import Limits
 from tickstep.runtime.batches import select

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import tickstep
-from benchmarks.market import shared_folder
 from benchmarks.printing import print_table
+from benchmarks.real_data import shared_folder
 from tickstep.estimators.registry import runner_for
 from tickstep.limits import Limits
 from tickstep.offline.arrays import as_body

@@ -6,8 +6,8 @@ from arch.data import nasdaq, sp500, wti
 
 import tickstep
 from benchmarks import var_peers as peers
-from benchmarks.market import shared_folder
 from benchmarks.printing import print_table
+from benchmarks.real_data import shared_folder
 
 
 def _losses(prices):

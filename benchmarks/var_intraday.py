@@ -6,8 +6,8 @@ from scipy import signal, stats
 
 import tickstep
 from benchmarks import var_peers as peers
-from benchmarks.market import shared_folder
 from benchmarks.printing import print_table
+from benchmarks.real_data import shared_folder
 
 NEW_YORK = "America/New_York"
 ZONES = dict.fromkeys(("SPY", "IBM", "EURUSD", "AAPL"), NEW_YORK) | {"FTSE": "Europe/London", "BTC": "UTC"}

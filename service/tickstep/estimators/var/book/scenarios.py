@@ -26,7 +26,7 @@ _PER_MOVE, _PER_RATE, _PER_FALL = 0, 1, 2
 # For a rerun, a position's past value lies this far from today's towards what today's quantity was worth
 # then. At 0 a book is rebalanced each period, and at 1 never. A blend forecasts better than either. It is
 # walked back through so many periods, and stays there: more would cost a large book time at each trade.
-_WALK, _WALKED = 0.5, 500
+_WALK, _WALKED = 0.75, 500
 # With fewer than this share of its symbols held, a book is quicker to take symbol by symbol than row by row.
 _SPARSE = 0.05
 
