@@ -2,9 +2,7 @@
 
 NAMES = "tickstep:catalog:{catalog}:names"  # sorted set of "name generation"
 SHELF_COUNT = "tickstep:catalog:{catalog}:shelves"
-SHELF_NEWS = (
-    "tickstep:shelves:changes"  # a channel: the followers that a commit may have changed
-)
+SHELF_NEWS = "tickstep:shelves:changes"  # a channel: the followers that a commit may have changed
 
 
 def format_1_followers(symbol: str) -> str:
