@@ -79,7 +79,7 @@ class Desk:
             self.client.delete(document["name"])
         faults, requests = self._faults, self.requests
         self._faults, self.requests = [], []
-        assert faults == []
+        assert faults == [], faults
         assert [url for url in requests if not url.startswith(f"{self.server.url}/")] == []
 
     def _note(self, message):

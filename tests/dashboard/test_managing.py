@@ -119,3 +119,17 @@ def test_a_token_is_offered_only_what_it_may_do(desk):
         shown = page.locator(":is(header, .tools, .alert-list) button:visible").all_text_contents()
         assert set(shown) == offered | {"Forget token"}
         assert desk.download("Report").suggested_filename == "desk-report.html"
+
+
+@pytest.mark.parametrize(("name", "drawn"), [("", ".trend polyline"), ("pools", ".trace")])
+def test_a_pool_that_is_renamed_while_its_history_is_on_the_way_breaks_nothing(desk, name, drawn):
+    orders = {"volume": [100] * 9, "available": {"A": [30] * 9}}
+    desk.page.goto("about:blank")
+    desk.add("pools", {"kind": "allocator", "rebates": {"A": 0.02}}, orders)
+
+    def rename_first(route):
+        desk.client.update("pools", {"rename": {"A": "B"}})
+        route.continue_()
+
+    desk.page.route("**/history?*", rename_first, times=1)
+    expect(desk.open(name).locator(drawn).first).to_be_attached()

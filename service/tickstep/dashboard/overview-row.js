@@ -101,7 +101,8 @@ export class Row {
   showTrend(estimator, columns, timing) {
     if (this.fate || estimator.generation !== this.estimator.generation) return;
     this.timing = timing;
-    patch(this.#cells.trend, [sparkline(kindOf(estimator).trend(this.estimator, columns))]);
+    // A pool or an arm may have gone between the two requests.
+    patch(this.#cells.trend, [sparkline(kindOf(estimator).trend(this.estimator, columns) ?? [])]);
   }
 
   showUnreadable(detail) {

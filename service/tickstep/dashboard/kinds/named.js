@@ -11,7 +11,8 @@ export function chartedNames(names, weights) {
   return names.filter((name) => heaviest.has(name));
 }
 
-export const linesOf = (charted, columns) => charted.map((name, place) => ({ name, place, values: columns[name] }));
+/** History is fetched after the document, and a name may have gone in between. */
+export const linesOf = (charted, columns) => charted.map((name, place) => ({ name, place, values: columns[name] ?? [] }));
 
 export function leftOutNote(charted, names) {
   return charted.length < names.length ? `The ${charted.length} largest of ${count(names.length)}.` : "";
