@@ -8,7 +8,7 @@ ARGS ?=
 QUICK := tests/approximation tests/contract tests/estimators tests/simulation --ignore-glob '*/test_accuracy.py'
 IN_PARALLEL := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run demo test quick coverage lint hooks bench
+.PHONY: run demo test compiled quick coverage lint hooks bench
 
 run: .venv/has-service
 	@echo "For the tickstep command in another shell: . $(BIN)/activate"
@@ -17,17 +17,19 @@ run: .venv/has-service
 demo: .venv/has-service
 	@exec $(BIN)/tickstep demo $(ARGS)
 
-# The kernels are compiled first, or each test process would compile them again.
-test: lint
-	$(BIN)/python -m tickstep.estimators
+test: .venv/has-test
+	$(MAKE) --jobs 2 --no-print-directory compiled lint
 	$(BIN)/pytest $(IN_PARALLEL) $(ARGS)
 
-quick: .venv/has-test
+# Or each of the tests' many processes would compile the modules and the kernels again.
+compiled: .venv/has-test
+	$(BIN)/python -m compileall -q service clients/python
 	$(BIN)/python -m tickstep.estimators
+
+quick: compiled
 	$(BIN)/pytest --numprocesses 2 $(QUICK) $(ARGS)
 
-coverage: .venv/has-test
-	$(BIN)/python -m tickstep.estimators
+coverage: compiled
 	$(BIN)/coverage erase
 	$(BIN)/coverage run -m pytest $(IN_PARALLEL) $(ARGS)
 	$(BIN)/coverage combine --quiet

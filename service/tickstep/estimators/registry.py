@@ -71,6 +71,7 @@ def check_decides(kind: Kind) -> None:
 
 def compile_kernels(limits: Limits) -> None:
     """Run every kind's examples, so that no request waits for the compiler. A plug-in may fail."""
+    routing.exercise()  # first since it is quick, so that a cache that cannot be written shows at once
     for kind in list(kinds().values()):
         try:
             for example in kind.examples:
@@ -92,7 +93,6 @@ def _run_example(example: Example, limits: Limits) -> None:
         runner.decide(state, example.question)
     runner.alerts(state)
     if runner.paging and runner.estimator.following:
-        routing.exercise()
         images.exercise(runner.paging, runner.estimator.following.plan, state)
     if example.backfill is not None:
         runner.progress(

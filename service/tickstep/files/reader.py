@@ -192,10 +192,7 @@ def _note_absent_symbols(
 
 
 def no_price_for(symbols: Sequence[str]) -> str:
-    return (
-        f"no price for {listed(symbols)}. A book keeps a symbol's last price, and has no loss until each has "
-        "one."
-    )
+    return f"no price for {listed(symbols)}. A book keeps a symbol's last price, or raises an alert."
 
 
 def _chosen(choice: Choice, *, names_symbol: bool) -> str:

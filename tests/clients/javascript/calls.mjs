@@ -180,7 +180,7 @@ test("a book is backfilled, closed, explained and changed", async (context) => {
   await client.post(name, { price: 10, final: true, time: "2024-01-04" });
   await client.post(name, { bid: 8, ask: 10, time: "2024-01-05T15:00:00Z" });
   await client.ticks({ close: true, symbols: [symbol] });
-  assert.deepEqual((await client.history(name)).loss, [2]);
+  assert.deepEqual((await client.history(name)).loss, [0, 2]);
 
   // The first answer is lost, and the retry must not be refused for the version that it changed itself.
   const { url } = await proxy(context, (count) => (count === 1 ? "cut" : undefined));
