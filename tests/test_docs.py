@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.packaging.installing import ROOT, run
-from tests.processes import environment
+from tests.processes import Server, environment
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 WITH_SNIPPETS = [
@@ -28,6 +28,13 @@ tickstep() {{
   grep step <<< "$line"
 }}
 """
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    """Of their own, since the snippets use fixed names and tick real symbols."""
+    with Server(tmp_path_factory.mktemp("docs")) as running:
+        yield running
 
 
 def label(page):
