@@ -24,6 +24,7 @@ from tickstep.estimators.registry import check_decides, runner_for
 from tickstep.limits import Limits
 from tickstep.problems import Problem, quoted
 from tickstep.runtime.runner import copy_of
+from tickstep.runtime.state_layout import trimmed
 from tickstep.runtime.times import format_time
 from tickstep.store.connection import Unavailable
 from tickstep.store.nodes import Nodes
@@ -151,7 +152,7 @@ class Engine:
             if runner.estimator.following:
                 follower = Follower.of(name, generation, contents)
                 return follower.shelved(), follower.view
-            state, view = bytes(contents.state), view_of(document_of(name, generation, contents), runner)
+            state, view = trimmed(contents.state), view_of(document_of(name, generation, contents), runner)
             rows, lineage = (
                 len(contents.rows) // ring_of(runner).row_bytes,
                 lineage_of(runner, contents.made_with),

@@ -42,15 +42,15 @@ class OpenRecord:
         return self.record.view
 
     @property
-    def state(self) -> bytes:
-        return self.record.state
+    def state(self) -> bytearray:
+        return self.writable()
 
     @property
     def rows(self) -> int:
         return self.record.rows
 
     def writable(self) -> bytearray:
-        return bytearray(self.record.state)
+        return self.runner.layout.padded(self.record.state)
 
     @property
     def weight(self) -> int:
@@ -172,6 +172,6 @@ class Loader:
                 raise Damaged(name, f"its config is not valid ({problem.detail})") from None
             self._runners[record.view.config + record.lineage] = runner
         layout = runner.layout
-        if len(record.state) != layout.size or layout.checksum(record.state) != record.checksum:
+        if len(record.state) > layout.size or layout.checksum(record.state) != record.checksum:
             raise Damaged(name, "its state does not match its checksum, or its kind's layout has changed")
         return OpenRecord(record, document, runner, made_with)

@@ -16,7 +16,7 @@ from tickstep.estimators.registry import is_built_in, runner_for
 from tickstep.limits import Limits
 from tickstep.problems import Invalid
 from tickstep.runtime.runner import Runner
-from tickstep.runtime.state_layout import StateLayout
+from tickstep.runtime.state_layout import StateLayout, trimmed
 from tickstep.store.commits import HistoryWrite, rows_replaced
 from tickstep.store.connection import Argument
 from tickstep.store.records import FORMAT, Damaged, NotFound, OnShelf, Record, Unreadable, new_token
@@ -112,7 +112,8 @@ class Migrator:
             await self._storage.placement.shelve(name, placement, record, follower.shelved(), contents.rows)
             return
         fields = view_of(document_of(name, generation, contents), runner)._asdict()
-        fields |= {"state": contents.state, "checksum": runner.layout.checksum(bytes(contents.state))}
+        state = trimmed(contents.state)
+        fields |= {"state": state, "checksum": runner.layout.checksum(state)}
         fields["rows"] = len(contents.rows) // ring_of(runner).row_bytes
         await self._rewrite(name, record, fields, rows_replaced(contents.rows))
 

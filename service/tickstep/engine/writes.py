@@ -16,6 +16,7 @@ from tickstep.engine.loader import OpenRecord
 from tickstep.problems import Invalid
 from tickstep.runtime import images
 from tickstep.runtime.images import HEAD_WORDS, PAGES, ROWS, VERSION
+from tickstep.runtime.state_layout import trimmed
 from tickstep.store.commits import Verdict
 from tickstep.store.connection import Argument
 from tickstep.store.records import Record, View, new_token
@@ -29,7 +30,7 @@ async def write_record(
     after, old = before, before.record
     fields: dict[str, Argument] = {}
     if draft.is_change:
-        runner, state = draft.runner, old.state if draft.state is None else bytes(draft.state)
+        runner, state = draft.runner, old.state if draft.state is None else trimmed(draft.state)
         view, lineage = View(as_json(draft.document), *old.view[1:]), old.lineage
         if runner is not before.runner:
             view, lineage = view_of(draft.document, runner), as_json(lineage_of(runner, draft.made_with))

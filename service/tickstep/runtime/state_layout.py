@@ -18,6 +18,7 @@ from tickstep.validation import listed
 _EXACT_IN_JAVASCRIPT = 2**53
 # In a part that is `bulky`, more numbers are written in base64, which takes half the room and no parsing.
 _LONGEST_LIST = 5_000
+_ZERO_RUNS = (bytes(4096), bytes(512), bytes(64))
 EXPONENT = 0x7FF << 52  # all ones in a NaN or an infinity
 
 Shape = tuple[int, ...]
@@ -54,6 +55,16 @@ def bytes_of(state: State) -> NDArray[np.uint8]:
     return state.packed
 
 
+def trimmed(packed: Any) -> bytes:
+    """Less the zeros at its end, such as the times of day of a tracker that is given no times."""
+    whole = bytes(packed)
+    end = len(whole)
+    for zeros in _ZERO_RUNS:  # `rstrip` goes byte by byte, and takes longer than a step
+        while whole.endswith(zeros, 0, end):
+            end -= len(zeros)
+    return whole[:end]
+
+
 class StateLayout:
     """The parts of a state end to end, each a run of little-endian 8-byte words."""
 
@@ -75,6 +86,12 @@ class StateLayout:
 
     def open(self, buffer: Any) -> OpenState:
         return OpenState(self.parts, buffer)
+
+    def padded(self, stored: bytes) -> bytearray:
+        """The whole state, from what `trimmed` left of it."""
+        buffer = bytearray(self.size)
+        buffer[: len(stored)] = stored
+        return buffer
 
     def is_finite(self, buffer: Any, *, throughout: bool = True) -> bool:
         return are_finite(

@@ -65,7 +65,7 @@ class View(NamedTuple):
 class Record(NamedTuple):
     view: View
     version: bytes  # a fresh token per commit: a counter could repeat after a failover or a delete
-    state: bytes
+    state: bytes  # it may lack the zeros at its end
     checksum: int
     rows: int  # of history, ever written
     lineage: bytes  # JSON, or empty: what it remembers of its earlier configs
