@@ -50,21 +50,19 @@ class Committer:
         self._limits = limits
         self._threads = threads
         self._queues: dict[str, deque[Submission]] = {}
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks: dict[str, asyncio.Task[None]] = {}
 
     def submit(self, name: str, submission: Submission) -> None:
         """Order of calls is order of steps. The commit runs in its own task, so no client can cancel it."""
         if name not in self._queues:
             self._queues[name] = deque()
-            task = asyncio.create_task(self._drain(name))
-            self._tasks.add(task)
-            task.add_done_callback(self._tasks.discard)
+            self._tasks[name] = asyncio.create_task(self._drain(name))
         self._queues[name].append(submission)
         self._backlog.add(submission.size)
 
     async def finish(self) -> None:
-        while self._tasks:
-            await asyncio.wait(self._tasks)
+        while running := [task for task in self._tasks.values() if not task.done()]:
+            await asyncio.wait(running)
 
     async def _drain(self, name: str) -> None:
         queue = self._queues[name]
@@ -92,7 +90,7 @@ class Committer:
                 # Behind the answers, so that they do not wait for it.
                 counted = (draft.runner.kind.name, draft.steps_taken, time.monotonic() - started)
                 asyncio.get_running_loop().call_soon(metrics.count_commit, *counted)
-        del self._queues[name]
+        del self._queues[name], self._tasks[name]
 
     async def _commit(self, name: str, group: list[Submission]) -> tuple[Draft, View]:
         loaded = (

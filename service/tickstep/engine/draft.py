@@ -78,7 +78,8 @@ class Draft:
         if self.steps_taken:
             document["updated_at"] = format_time(self._now)
         document.pop("more_alerts", None)
-        return document | self.runner.alerts(self.state)
+        document |= self.runner.alerts(self.state)
+        return document
 
     def _take_together(self, group: Sequence[Submission]) -> Sequence[Receipt | Problem] | None:
         """One kernel call for the lot, or None, with nothing changed, if any of them needs a closer look."""

@@ -25,13 +25,21 @@ def row_type(width: int, has_as_of: bool) -> np.dtype[np.void]:
     return np.dtype([("step", "<i8"), ("time", "<i8"), *as_of, ("trace", "<f8", (width,))])
 
 
+def _width_of(runner: Runner) -> int:
+    return sum(each.width for each in runner.history_columns) if runner.former else runner.trace_width
+
+
 def _row_type_of(runner: Runner) -> np.dtype[np.void]:
-    width = sum(each.width for each in runner.history_columns) if runner.former else runner.trace_width
-    return row_type(width, runner.estimator.keeps_own_rows)
+    return row_type(_width_of(runner), runner.estimator.keeps_own_rows)
+
+
+@functools.lru_cache(maxsize=256)
+def _ring(capacity: int, width: int, keeps_own_rows: bool) -> Ring:
+    return Ring(capacity, row_type(width, keeps_own_rows).itemsize, 1 + keeps_own_rows)
 
 
 def ring_of(runner: Runner) -> Ring:
-    return Ring(runner.history_rows, _row_type_of(runner).itemsize, 1 + runner.estimator.keeps_own_rows)
+    return _ring(runner.history_rows, _width_of(runner), runner.estimator.keeps_own_rows)
 
 
 def pack_rows(runner: Runner, step_before: int, batch: Batch, steps: Steps) -> tuple[int, bytes]:

@@ -31,7 +31,7 @@ async def write_record(
     fields: dict[str, Argument] = {}
     if draft.is_change:
         runner, state = draft.runner, old.state if draft.state is None else trimmed(draft.state)
-        view, lineage = View(as_json(draft.document), *old.view[1:]), old.lineage
+        view, lineage = View(as_json(draft.document), old.view.config, old.view.warnings), old.lineage
         if runner is not before.runner:
             view, lineage = view_of(draft.document, runner), as_json(lineage_of(runner, draft.made_with))
             fields = {"config": view.config, "warnings": view.warnings, "lineage": lineage}

@@ -103,11 +103,14 @@ class Reader:
             count = len(rows)
             columns, given = self._read_rows(rows)
             times = [row.get("time") for row in rows] if "time" in given else None
-        if not self._open_fields:
+        if not self._open_fields and len(columns) < len(self._fields):
             for name in self._fields.keys() - columns.keys():
                 columns[name] = self._absent(name, count)
         if times is None:
-            return Batch(columns, np.array([now], np.int64).repeat(count), _STAMPED.repeat(count))
+            stamp = np.array([now], np.int64)
+            if count == 1:
+                return Batch(columns, stamp, _STAMPED)
+            return Batch(columns, stamp.repeat(count), _STAMPED.repeat(count))
         return Batch(columns, *read_times(times, now, may_be_ahead=may_be_ahead))
 
     def _form_for(self, keys: Iterable[str]) -> type[Datum]:

@@ -20,6 +20,8 @@ from tickstep.validation import check_sizes, validated
 
 Buffer = bytearray | NDArray[np.uint8]
 
+_ALWAYS_FINITE = frozenset({int, str, type(None)})
+
 
 def copy_of(state: bytes | Buffer) -> bytearray:
     return bytearray(state.data if isinstance(state, np.ndarray) else state)
@@ -231,9 +233,11 @@ def _joined(pieces: list[Steps]) -> Steps:
 
 
 def _is_finite(value: object) -> bool:
-    unseen = [value]
+    unseen: list[Any] = [value]
     for item in unseen:
-        if isinstance(item, float):
+        if (kind := type(item)) in _ALWAYS_FINITE:
+            continue
+        if kind is float or isinstance(item, float):
             if not math.isfinite(item):
                 return False
         elif isinstance(item, dict):

@@ -51,4 +51,4 @@ class GatheringProtocol(DecliningProtocol):
 
     def on_response_complete(self) -> None:
         self._gathering.flush()
-        super().on_response_complete()
+        DecliningProtocol.on_response_complete(self)

@@ -1,7 +1,8 @@
 """Serves a request that offers another protocol, such as `Upgrade: h2c`, as the HTTP/1.1 that it also is.
 
 httptools takes whatever follows the head of such a request for the new protocol, so uvicorn loses the body.
-Here the request is parsed a second time, without the offer.
+Here the request is parsed a second time, without the offer. Every request comes through these methods, so
+they name their base: `super()` is slow before Python 3.12.
 """
 
 import asyncio
@@ -16,7 +17,7 @@ class _Parser(httptools.HttpRequestParser):
 
     def feed_data(self, data: bytes) -> None:  # type: ignore[override]
         try:
-            super().feed_data(data)
+            httptools.HttpRequestParser.feed_data(self, data)
         except httptools.HttpParserUpgrade as upgrade:
             if not self.plain_head:
                 raise
@@ -38,11 +39,11 @@ class DecliningProtocol(HttpToolsProtocol):
         super().connection_made(transport)
 
     def data_received(self, data: bytes) -> None:
-        super().data_received(data)
+        HttpToolsProtocol.data_received(self, data)
         while self.parser.plain_head:
             again = self.parser.plain_head + self.parser.after_head
             self._start_parser()
-            super().data_received(again)
+            HttpToolsProtocol.data_received(self, again)
 
     def on_headers_complete(self) -> None:
         parser = self.parser
@@ -51,8 +52,8 @@ class DecliningProtocol(HttpToolsProtocol):
             headers = (b"%b: %b" % header for header in self.headers if header[0] != b"upgrade")
             parser.plain_head = b"\r\n".join((start, *headers, b"", b""))
         else:
-            super().on_headers_complete()
+            HttpToolsProtocol.on_headers_complete(self)
 
     def on_message_complete(self) -> None:
         if not self.parser.plain_head:
-            super().on_message_complete()
+            HttpToolsProtocol.on_message_complete(self)

@@ -45,9 +45,12 @@ class Verdict(NamedTuple):
     entries: int = 0  # and how many the journal now has
 
 
+_DONE = Verdict("done", {}, [])
+
+
 def verdict_of(outcome: bytes, found: list[Any]) -> Verdict:
-    if outcome == b"done" and found:
-        return Verdict("done", {}, [], bool(found[0]), found[1])
+    if outcome == b"done":
+        return Verdict("done", {}, [], bool(found[0]), found[1]) if found else _DONE
     if outcome == b"repeats":
         return Verdict("repeats", dict(zip(map(bytes.decode, found[::2]), found[1::2], strict=True)), [])
     return Verdict(outcome.decode(), {}, [name.decode() for name in found])  # type: ignore[arg-type]

@@ -6,9 +6,9 @@ import hashlib
 import itertools
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from importlib import resources
-from typing import Any, NamedTuple
+from typing import Any
 
 import hiredis
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
@@ -44,11 +44,9 @@ class Script:
         self.sha = hashlib.sha1(self.source, usedforsecurity=False).hexdigest()
 
 
-class _Lane(NamedTuple):
-    """WAIT holds up its whole connection, so the writes that it follows have one of their own."""
-
-    address: Address
-    waits_for_replicas: bool = False
+# A node, and whether for writes that wait for replicas. WAIT holds up its whole connection, so they have their
+# own.
+_Lane = tuple[Address, bool]
 
 
 class Nodes:
@@ -66,12 +64,14 @@ class Nodes:
         self._away: set[Address] = set()
         self._hostnames: dict[Address, str] = {}  # that cluster nodes announce beside their addresses
 
-    async def call(self, key: str, *command: Argument, is_write: bool = False) -> Any:
+    def call(self, key: str, *command: Argument, is_write: bool = False) -> Coroutine[Any, Any, Any]:
         """Run a command that touches only the slot of `key`."""
-        return await self._route(key, command, None, is_write)
+        return self._route(key, command, None, is_write)
 
-    async def run(self, script: Script, keys: Sequence[str], *args: Argument, is_write: bool = False) -> Any:
-        return await self._route(keys[0], ("EVALSHA", script.sha, len(keys), *keys, *args), script, is_write)
+    def run(
+        self, script: Script, keys: Sequence[str], *args: Argument, is_write: bool = False
+    ) -> Coroutine[Any, Any, Any]:
+        return self._route(keys[0], ("EVALSHA", script.sha, len(keys), *keys, *args), script, is_write)
 
     async def _route(
         self, key: str, command: Sequence[Argument], script: Script | None, is_write: bool
@@ -119,8 +119,8 @@ class Nodes:
             return Unavailable("is out of memory and refuses writes")
         if "READONLY" in str(reply):
             # A managed Redis has failed over, and its name now leads to another machine.
-            for lane, each in self._connections.items():
-                if lane.address == connection.address:
+            for (address, _), each in self._connections.items():
+                if address == connection.address:
                     each.close()
             self._suspect_failover()
             return Unavailable("is a read-only replica (READONLY)")
@@ -158,7 +158,7 @@ class Nodes:
             connection.close()
 
     async def _connection(self, address: Address, waits_for_replicas: bool = False) -> Connection:
-        lane = _Lane(address, waits_for_replicas)
+        lane = address, waits_for_replicas
         connection = self._connections.get(lane)
         if connection and connection.is_open:
             return connection
@@ -172,7 +172,7 @@ class Nodes:
         return outcome
 
     async def _connect(self, lane: _Lane) -> Connection | Unavailable:
-        address = lane.address
+        address = lane[0]
         try:
             self._connections[lane] = await self._open(address)
         except Unavailable as error:

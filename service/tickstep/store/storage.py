@@ -82,7 +82,7 @@ class Storage:
         try:
             outcome, *found = await self.nodes.run(
                 _COMMIT,
-                keys.all_of(name)[: 4 if commit.keys else 2],
+                keys.all_of(name) if commit.keys else (keys.record(name), keys.history(name)),
                 commit.format,
                 commit.expected,
                 self._process,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tickstep.approximation.compiling import kernel, piece
+from tickstep.approximation.compiling import inlined, kernel, piece
 from tickstep.estimators.var.methods.columns import CVAR, LOSS, VAR, Records
 from tickstep.runtime.kind import Floats, Integers, State
 
@@ -74,12 +74,12 @@ def is_sound(state: State) -> bool:
     return bool(is_counted and tally["recent_breaches"] == bits_set and state["evidence"][0]["wealth"] > 0)
 
 
-@piece
+@inlined
 def _bet(level: float, evidence: Any, excess: float, expected_excess: float) -> None:
     """Stakes what would have won most so far, up to half, on the excess beyond VaR being more than was
     said."""
     if expected_excess > 0:
-        gain = min(max(excess, 0.0) / expected_excess, _LARGEST_E) - 1
+        gain = min(excess / expected_excess, _LARGEST_E) - 1 if excess > 0 else -1.0
     else:
         gain = _LARGEST_E if excess > 0 else 0.0
     if evidence["sum"] > 0:

@@ -37,7 +37,7 @@ def take_losses(
     t = at_work(room(), plan, state.ctypes.data)
     trace = np.empty((len(losses), 3))
     ledger, tail, model, season = ledger_of(t), tail_of(t), model_of(t), season_of(t)
-    is_forecast = t["method"] == FORECAST
+    is_forecast, before = t["method"] == FORECAST, ledger["losses"]
     for row in range(len(losses)):
         trace[row, LOSS] = losses[row]
         starts = ends = UNTIMED
@@ -46,7 +46,7 @@ def take_losses(
                 ends = wall_time(t, times[row])
                 starts = wall_time(t, ledger["latest"]) if ledger["has_latest"] else UNTIMED
             watch_spacing(t, times[row], True)
-        ledger["losses"] += 1
+        ledger["losses"] = before + row + 1
         if is_forecast:
             own = model.forecast[0]
             is_ready = own["count"] >= FIRST_LOSSES
