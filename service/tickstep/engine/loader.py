@@ -29,13 +29,14 @@ _OVERHEAD_BYTES = 3_500  # about what a runner and a parsed document weigh
 @dataclass(slots=True)
 class OpenRecord:
     record: Record
-    document: dict[str, Any]
+    brief: dict[str, Any]
     runner: Runner
     made_with: str | None
 
     @property
-    def brief(self) -> dict[str, Any]:
-        return self.document
+    def document(self) -> dict[str, Any]:
+        document: dict[str, Any] = orjson.loads(self.record.view.document)
+        return document
 
     @property
     def view(self) -> View:
@@ -174,4 +175,4 @@ class Loader:
         layout = runner.layout
         if len(record.state) > layout.size or layout.checksum(record.state) != record.checksum:
             raise Damaged(name, "its state does not match its checksum, or its kind's layout has changed")
-        return OpenRecord(record, document, runner, made_with)
+        return OpenRecord(record, document | {"estimate": None}, runner, made_with)

@@ -3,6 +3,7 @@ point."""
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import time
 from collections.abc import Mapping
@@ -145,7 +146,7 @@ class Migrator:
     async def _rewrite(
         self, name: str, record: Record, fields: Mapping[str, Argument], history: HistoryWrite
     ) -> None:
-        fields = {**fields, "format": FORMAT, "version": new_token()}
-        verdict = await self._storage.commit(name, Commit(record.version, fields, history, {}, False, 1), 0)
+        pairs = [*itertools.chain(*fields.items()), "format", FORMAT, "version", new_token()]
+        verdict = await self._storage.commit(name, Commit(record.version, pairs, history, {}, False, 1), 0)
         if verdict.outcome == "busy":
             await asyncio.sleep(0.02)

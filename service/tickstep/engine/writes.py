@@ -28,30 +28,19 @@ async def write_record(
     storage: Storage, name: str, before: OpenRecord, draft: Draft, contention: Contention
 ) -> tuple[Verdict, OpenRecord]:
     after, old = before, before.record
-    fields: dict[str, Argument] = {}
+    fields: list[Argument] = []
     if draft.is_change:
         runner, state = draft.runner, old.state if draft.state is None else trimmed(draft.state)
-        view, lineage = View(as_json(draft.document), old.view.config, old.view.warnings), old.lineage
-        if runner is not before.runner:
+        if runner is before.runner:
+            view, lineage = View(as_json(draft.document), old.view.config, old.view.warnings), old.lineage
+        else:
             view, lineage = view_of(draft.document, runner), as_json(lineage_of(runner, draft.made_with))
-            fields = {"config": view.config, "warnings": view.warnings, "lineage": lineage}
-        record = Record(
-            view,
-            new_token().encode(),
-            state,
-            runner.layout.checksum(state),
-            draft.rows,
-            lineage,
-            old.generation,
-        )
-        fields |= {
-            "version": record.version,
-            "document": view.document,
-            "state": state,
-            "checksum": record.checksum,
-            "rows": draft.rows,
-        }
-        after = OpenRecord(record, draft.document, runner, draft.made_with)
+            fields = [b"config", view.config, b"warnings", view.warnings, b"lineage", lineage]
+        version, checksum = new_token().encode(), runner.layout.checksum(state)
+        fields += (b"version", version, b"document", view.document, b"rows", b"%d" % draft.rows)
+        fields += (b"state", state, b"checksum", b"%d" % checksum)
+        record = Record(view, version, state, checksum, draft.rows, lineage, old.generation)
+        after = OpenRecord(record, draft.document | {"estimate": None}, runner, draft.made_with)
     commit = Commit(old.version, fields, draft.history, draft.keys, draft.steps_taken > 0)
     return await contention.attempt(functools.partial(storage.commit, name, commit)), after
 

@@ -14,7 +14,7 @@ from tickstep.runtime.batches import Reader, select
 from tickstep.runtime.following import ON_EDIT
 from tickstep.runtime.former_names import FormerNames, after_change, in_current_names, with_removed
 from tickstep.runtime.images import Paging
-from tickstep.runtime.kind import STEPPED, Batch, Kind, Rows, State, Steps
+from tickstep.runtime.kind import STEPPED, Batch, Floats, Kind, Rows, State, Steps
 from tickstep.runtime.state_layout import StateLayout
 from tickstep.validation import check_sizes, validated
 
@@ -161,9 +161,7 @@ class Runner:
     def _if_finite(
         self, buffer: Buffer, state: State, steps: Steps, is_thorough: bool = False
     ) -> Progress | None:
-        if np.count_nonzero(np.isinf(steps.trace)) or not self.layout.is_finite(
-            buffer, throughout=is_thorough
-        ):
+        if _has_infinity(steps.trace) or not self.layout.is_finite(buffer, throughout=is_thorough):
             return None
         try:
             estimate = self.estimator.estimate(state)
@@ -230,6 +228,13 @@ def _joined(pieces: list[Steps]) -> Steps:
         first += len(piece.trace)
     trace = np.concatenate([piece.trace for piece in pieces])
     return Steps(trace, np.concatenate(outcomes), Rows(*map(np.concatenate, zip(*rows, strict=True))))
+
+
+def _has_infinity(trace: Floats) -> bool:
+    if len(trace) == 1:  # the commonest batch, for which numpy's overhead is most of the cost
+        row = trace.tolist()[0]
+        return math.inf in row or -math.inf in row
+    return bool(np.isinf(trace).any())
 
 
 def _is_finite(value: object) -> bool:

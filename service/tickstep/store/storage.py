@@ -28,7 +28,7 @@ _COMMIT, _HISTORY = Script("for_commits", "commit"), Script("for_histories", "hi
 
 class Commit(NamedTuple):
     expected: bytes  # the version that it was drafted on
-    fields: Mapping[str, Argument]  # with none, it only confirms that version, and that the keys are new
+    fields: Sequence[Argument]  # and their values, in turn. With none, it only confirms the version and the keys
     history: HistoryWrite
     keys: Mapping[str, bytes]  # what to store for each idempotency key, or nothing to only look it up
     is_news: bool  # for subscribers
@@ -78,7 +78,7 @@ class Storage:
         fields = commit.fields
         if not fields and self.nodes.wait_replicas:
             # A repeat's first attempt may be on no replica yet, and WAIT only follows a write.
-            fields = {"version": commit.expected}
+            fields = ["version", commit.expected]
         try:
             outcome, *found = await self.nodes.run(
                 _COMMIT,
@@ -89,8 +89,9 @@ class Storage:
                 turn_ms,
                 keys.channel(name) if commit.is_news else "",
                 *commit.history,
-                2 * len(fields),
-                *itertools.chain(*fields.items(), *commit.keys.items()),
+                len(fields),
+                *fields,
+                *(itertools.chain(*commit.keys.items()) if commit.keys else ()),
                 is_write=True,
             )
         except WrongType:
