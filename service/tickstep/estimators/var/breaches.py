@@ -33,6 +33,7 @@ _EVIDENCE = np.dtype([("wealth", "f8"), ("log_rest", "f8"), ("sum", "f8"), ("squ
 _LARGEST_E = 1e8
 _FOLD_AT, _LARGEST_LOG = 1e100, 700.0
 
+_Evidence = tuple[float, float, float, float]
 Figures = tuple[int, int, float, float, float, int, int, float]
 
 
@@ -75,50 +76,52 @@ def is_sound(state: State) -> bool:
 
 
 @inlined
-def _bet(level: float, evidence: Any, excess: float, expected_excess: float) -> None:
+def _bet(level: float, evidence: _Evidence, excess: float, expected_excess: float) -> _Evidence:
     """Stakes what would have won most so far, up to half, on the excess beyond VaR being more than was
     said."""
+    wealth, log_rest, total, squares = evidence
     if expected_excess > 0:
         gain = min(excess / expected_excess, _LARGEST_E) - 1 if excess > 0 else -1.0
     else:
         gain = _LARGEST_E if excess > 0 else 0.0
-    if evidence["sum"] > 0:
-        evidence["wealth"] *= 1 + min(evidence["sum"] / evidence["squares"], 0.5) * gain
-        if not 1 / _FOLD_AT < evidence["wealth"] < _FOLD_AT:
-            evidence["log_rest"], evidence["wealth"] = (
-                evidence["log_rest"] + math.log(evidence["wealth"]),
-                1.0,
-            )
+    if total > 0:
+        wealth *= 1 + min(total / squares, 0.5) * gain
+        if not 1 / _FOLD_AT < wealth < _FOLD_AT:
+            log_rest, wealth = log_rest + math.log(wealth), 1.0
     if expected_excess <= 0:  # at its full size, one such e would keep every later stake near 0
         gain = min(gain, 1 / (1 - level))
-    evidence["sum"] += gain
-    evidence["squares"] += gain * gain
+    return wealth, log_rest, total + gain, squares + gain * gain
 
 
 @kernel
 def advance(level: float, backtest: Records, breach_bits: Integers, evidence: Records, trace: Floats) -> None:
-    tally = backtest[0]
-    word, bit = divmod(tally["count"] % _WINDOW, _BITS_PER_WORD)
+    tally, kept = backtest[0], evidence[0]
+    # What every loss changes is held in variables: a record's fields go through memory each time.
+    count, pinball_sum, last_breached = tally["count"], tally["pinball_sum"], tally["last_breached"]
+    bets = kept["wealth"], kept["log_rest"], kept["sum"], kept["squares"]
+    word, bit = divmod(count % _WINDOW, _BITS_PER_WORD)
     for row in range(len(trace)):
         excess = trace[row, LOSS] - trace[row, VAR]
         if math.isnan(excess):
             continue
-        _bet(level, evidence[0], excess, (1 - level) * (trace[row, CVAR] - trace[row, VAR]))
+        bets = _bet(level, bets, excess, (1 - level) * (trace[row, CVAR] - trace[row, VAR]))
         breached = int(excess > 0)
-        if tally["count"] == 0:
+        if count == 0:
             tally["first_breached"] = breached
-        tally["count"] += 1
-        tally["pinball_sum"] += max(level * excess, (level - 1) * excess)
+        count += 1
+        pinball_sum += max(level * excess, (level - 1) * excess)
         if breached:
             tally["breaches"] += 1
-            tally["repeats"] += tally["last_breached"]
-        tally["last_breached"] = breached
+            tally["repeats"] += last_breached
+        last_breached = breached
         if breached != (breach_bits[word] >> bit) & 1:
             breach_bits[word] ^= 1 << bit
             tally["recent_breaches"] += 1 if breached else -1
         bit += 1
         if bit == _BITS_PER_WORD:
             word, bit = (word + 1) % (_WINDOW // _BITS_PER_WORD), 0
+    tally["count"], tally["pinball_sum"], tally["last_breached"] = count, pinball_sum, last_breached
+    kept["wealth"], kept["log_rest"], kept["sum"], kept["squares"] = bets
 
 
 @piece

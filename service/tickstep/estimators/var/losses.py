@@ -1,11 +1,12 @@
 """A tracker that is given its losses."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tickstep.approximation.compiling import kernel
+from tickstep.approximation.compiling import kernel, piece
 from tickstep.estimators.var import breaches
 from tickstep.estimators.var.calendar import wall_time
 from tickstep.estimators.var.handle import (
@@ -29,6 +30,26 @@ from tickstep.estimators.var.spacing import watch_spacing
 from tickstep.runtime.kind import INSTANT, STAMPED, Floats, Integers
 
 
+@piece
+def _forecast_each(t: Any, losses: Floats, times: Integers, timing: NDArray[np.int8], trace: Floats) -> None:
+    ledger, tail, model, season = ledger_of(t), tail_of(t), model_of(t), season_of(t)
+    own = model.forecast[0]
+    for row in range(len(losses)):
+        starts = ends = UNTIMED
+        if timing[row] != STAMPED:
+            if timing[row] == INSTANT:
+                ends = wall_time(t, times[row])
+                starts = wall_time(t, ledger["latest"]) if ledger["has_latest"] else UNTIMED
+            watch_spacing(t, times[row], True)
+        ledger["losses"] += 1
+        is_ready = own["count"] >= FIRST_LOSSES
+        trace[row, LOSS] = losses[row]
+        trace[row, VAR] = own["var"] if is_ready else math.nan
+        trace[row, CVAR] = own["cvar"] if is_ready else math.nan
+        forecast.learn(tail, model, season, losses[row], starts, ends)
+        forecast.aim(tail, model, season, ends, UNTIMED)
+
+
 @kernel
 def take_losses(
     plan: int, state: NDArray[np.uint8], losses: Floats, times: Integers, timing: NDArray[np.int8]
@@ -36,27 +57,17 @@ def take_losses(
     """The trace. A time set at the commit teaches nothing, so data with no times give the same bits."""
     t = at_work(room(), plan, state.ctypes.data)
     trace = np.empty((len(losses), 3))
-    ledger, tail, model, season = ledger_of(t), tail_of(t), model_of(t), season_of(t)
-    is_forecast, before = t["method"] == FORECAST, ledger["losses"]
-    for row in range(len(losses)):
-        trace[row, LOSS] = losses[row]
-        starts = ends = UNTIMED
-        if timing[row] != STAMPED:
-            if is_forecast and timing[row] == INSTANT:
-                ends = wall_time(t, times[row])
-                starts = wall_time(t, ledger["latest"]) if ledger["has_latest"] else UNTIMED
-            watch_spacing(t, times[row], True)
-        ledger["losses"] = before + row + 1
-        if is_forecast:
-            own = model.forecast[0]
-            is_ready = own["count"] >= FIRST_LOSSES
-            trace[row, VAR] = own["var"] if is_ready else math.nan
-            trace[row, CVAR] = own["cvar"] if is_ready else math.nan
-            forecast.learn(tail, model, season, losses[row], starts, ends)
-            forecast.aim(tail, model, season, ends, UNTIMED)
-    if not is_forecast:
+    if t["method"] == FORECAST:
+        _forecast_each(t, losses, times, timing, trace)
+    else:
+        ledger = ledger_of(t)
+        for row in range(len(losses)):
+            trace[row, LOSS] = losses[row]
+            if timing[row] != STAMPED:
+                watch_spacing(t, times[row], True)
+            ledger["losses"] += 1
         learn_untimed(t, trace)
-    breaches.advance(tail[0], backtest_of(t), breach_bits_of(t), evidence_of(t), trace)
+    breaches.advance(t["tail"][0], backtest_of(t), breach_bits_of(t), evidence_of(t), trace)
     if math.isfinite(t["limit"]):
         for row in range(len(losses)):
             check_limit(t, trace[row + 1, VAR] if row + 1 < len(losses) else risk_of(t)[0], times[row])

@@ -111,8 +111,11 @@ def _step_theta(state: Any, side: float, rarity: float, beyond: float) -> None:
     state["steps"] += 1
     state["band_exposure"] += 2 * _BAND * rarity * width
     state["in_band"] += abs(beyond) < _BAND * width
-    state["theta"] += side * state["gain"] * ((beyond > 0) - rarity)
-    if beyond > 0:
+    # A branch, which the processor predicts, so that the next loss need not wait for this comparison.
+    if not beyond > 0:
+        state["theta"] += side * state["gain"] * -rarity
+    else:
+        state["theta"] += side * state["gain"] * (1 - rarity)
         # A θ that is far off sees too many tail losses or too few, and neither should wear the gain down.
         state["tail_losses"] += 1
         rate = (_PRIOR + min(state["tail_losses"], state["steps"] * rarity)) ** -_DECAY
@@ -163,11 +166,12 @@ def advance(
         block = blocks[total["full_blocks"]]
         add(block, 1.0, theta, 1.0 * (beyond > 0), excess)
         add(total, 1.0, theta, 1.0 * (beyond > 0), excess)
-        total["full_blocks"] += block["count"] >= 1 << total["doublings"]
-        if total["full_blocks"] == BLOCKS:
-            merge_pairs(total, blocks)
-            state["in_band"] /= 2
-            state["band_exposure"] /= 2
+        if block["count"] >= 1 << total["doublings"]:
+            total["full_blocks"] += 1
+            if total["full_blocks"] == BLOCKS:
+                merge_pairs(total, blocks)
+                state["in_band"] /= 2
+                state["band_exposure"] /= 2
 
         # The surplus is close to log(tail losses / expected), but bounded while there are few.
         mean_theta, expected = total["theta"] / total["count"], total["count"] * rarity
