@@ -1,6 +1,7 @@
 """What else a service has to do while it takes a market: subscribers, a dashboard, and small posts."""
 
 import contextlib
+import multiprocessing
 import re
 import selectors
 import threading
@@ -35,16 +36,36 @@ def _repeated(action, pause_seconds):
             running.result()
 
 
+def _time_small_posts(port, pipe):
+    request = post_bytes("/v1/estimators/small/data", {"loss": 0.01})
+    with connect(port) as connection:
+        seconds = [seconds_to_answer(connection, request)]
+        pipe.send("started")
+        while not pipe.poll(0.01):
+            seconds.append(seconds_to_answer(connection, request))
+    pipe.send(seconds)
+
+
 @contextlib.contextmanager
 def small_posts(server):
-    """Yields the seconds that each took. They go to an estimator that follows no symbol."""
+    """Yields a list that gets the seconds of each at the end. They go to an estimator that follows no symbol.
+
+    They are timed in a process of their own, since a thread would also wait for the load generator's GIL.
+    """
     server.http.put("/v1/estimators/small", json={"kind": "var"}).raise_for_status()
-    request = post_bytes("/v1/estimators/small/data", {"loss": 0.01})
-    with (
-        connect(server.port) as connection,
-        _repeated(lambda: seconds_to_answer(connection, request), 0.01) as seconds,
-    ):
+    context, seconds = multiprocessing.get_context("spawn"), []
+    ours, theirs = context.Pipe()
+    timing = context.Process(target=_time_small_posts, args=(server.port, theirs))
+    timing.start()
+    theirs.close()
+    try:
+        ours.recv()
         yield seconds
+        ours.send("stop")
+        seconds += ours.recv()
+    finally:
+        timing.kill()
+        timing.join()
 
 
 @contextlib.contextmanager

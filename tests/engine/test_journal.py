@@ -2,6 +2,7 @@
 
 import signal
 
+import numpy as np
 import pytest
 
 import tickstep
@@ -138,3 +139,25 @@ def test_commits_that_redis_has_lost_are_not_built_on(desk):
     desk.data = data
     desk.fill_journal()
     desk.check(desk.other)
+
+
+def test_histories_that_grow_in_step_reach_their_full_size_in_different_commits(parts, name):
+    redis, writer, _ = parts
+    market, capacity, row_bytes = Market(60, (), ticks_per_second=1, prefix=name), 80, 48
+    for tracker, config in market.configs.items():
+        Api([writer], tracker).create(config | {"history": capacity})
+    histories = [keys.shelved_history("shelf 0", tracker) for tracker in market.configs]
+    full, prices = [], []
+    for period in range(capacity + 10):
+        body = market.thin_periods(1)
+        assert Api([writer], "").ticks(body).status_code == 200
+        full.append(sum(redis.client.strlen(key) == capacity * row_bytes for key in histories))
+        prices.append(body["columns"]["price"])
+        for place, tracker in enumerate(market.configs if period in (capacity - 5, capacity + 9) else ()):
+            closes = np.array(prices)[:-1, place]
+            expected = (1 - closes[1:] / closes[:-1])[-capacity:]
+            assert Api([writer], tracker).get("/history")["columns"]["loss"] == pytest.approx(
+                expected, abs=1e-15
+            )
+    assert full[-1] == len(histories)
+    assert np.diff(full).max() <= len(histories) / 5

@@ -64,8 +64,8 @@ class Draft:
         self.keys = {key: b"" for each in group if (key := each.delivery.key) and key not in repeats}
         self.keys |= self._new_keys
         if self._replaced_rows is None:
-            added = self.rows - before.rows
-            self.history = rows_added(ring_of(self.runner), before.rows, added, b"".join(self._new_rows))
+            added, newest = self.rows - before.rows, b"".join(self._new_rows)
+            self.history = rows_added(was["name"], ring_of(self.runner), before.rows, added, newest)
         else:
             self.history = rows_replaced(self._replaced_rows)
         self.document = self._document(was)

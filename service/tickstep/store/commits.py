@@ -1,5 +1,6 @@
 """What a commit to a record and one to a shelf have in common."""
 
+import zlib
 from typing import Any, Literal, NamedTuple
 
 MOST_KEYS_PER_COMMIT = 2048  # Lua's unpack takes 8,000 values at most
@@ -22,15 +23,22 @@ class HistoryWrite(NamedTuple):
     wrapped: bytes  # goes to the start of the ring
 
 
-def rows_added(ring: Ring, before: int, added: int, newest: bytes) -> HistoryWrite:
+def rows_added(name: str, ring: Ring, before: int, added: int, newest: bytes) -> HistoryWrite:
     """`before` rows were ever written. `newest` ends with the last of those added."""
     newest = newest[max(len(newest) - ring.capacity * ring.row_bytes, 0) :]
     if not newest:
         return HistoryWrite("add", 0, b"", b"")
     first = (before + added - len(newest) // ring.row_bytes) % ring.capacity
     room = (ring.capacity - first) * ring.row_bytes
-    mode: Literal["add", "fill"] = "fill" if before < ring.capacity <= before + added else "add"
-    return HistoryWrite(mode, first * ring.row_bytes, newest[:room], newest[room:])
+    if before < ring.capacity and before < _rows_at_fill(name, ring.capacity) <= before + added:
+        return HistoryWrite("fill", first * ring.row_bytes, newest[:room].ljust(room, b"\0"), newest[room:])
+    return HistoryWrite("add", first * ring.row_bytes, newest[:room], newest[room:])
+
+
+def _rows_at_fill(name: str, capacity: int) -> int:
+    """When a ring is written afresh at its full size. It differs by name, since a market's trackers grow in
+    step, and writing all their rings in one commit would hold Redis up for seconds."""
+    return capacity - zlib.crc32(name.encode()) % (capacity // 4 + 1)
 
 
 def rows_replaced(rows: bytes) -> HistoryWrite:

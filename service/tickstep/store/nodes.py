@@ -44,8 +44,8 @@ class Script:
         self.sha = hashlib.sha1(self.source, usedforsecurity=False).hexdigest()
 
 
-# A node, and whether for writes that wait for replicas. WAIT holds up its whole connection, so they have their
-# own.
+# A node, and whether for writes that wait for replicas. WAIT holds up its whole connection, so they have
+# their own.
 _Lane = tuple[Address, bool]
 
 

@@ -28,7 +28,9 @@ _COMMIT, _HISTORY = Script("for_commits", "commit"), Script("for_histories", "hi
 
 class Commit(NamedTuple):
     expected: bytes  # the version that it was drafted on
-    fields: Sequence[Argument]  # and their values, in turn. With none, it only confirms the version and the keys
+    fields: Sequence[
+        Argument
+    ]  # and their values, in turn. With none, it only confirms the version and the keys
     history: HistoryWrite
     keys: Mapping[str, bytes]  # what to store for each idempotency key, or nothing to only look it up
     is_news: bool  # for subscribers

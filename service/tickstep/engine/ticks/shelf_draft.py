@@ -270,8 +270,8 @@ class ShelfDraft:
         ).tolist():
             start, end = end, end + count * rows.itemsize
             if capacity:
-                ring = Ring(capacity, rows.itemsize, 2)
-                histories[self._names[place]] = rows_added(ring, before, count, packed[start:end])
+                name, ring = self._names[place], Ring(capacity, rows.itemsize, 2)
+                histories[name] = rows_added(name, ring, before, count, packed[start:end])
         return histories, added
 
     def _tally(
