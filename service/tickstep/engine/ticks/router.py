@@ -37,6 +37,7 @@ log = logging.getLogger("tickstep.engine")
 
 # A few milliseconds each. More goes to a thread, which costs a wake-up each way.
 _MOST_INLINE_BYTES, _MOST_INLINE_ENTRIES = 256 * 2**10, 30_000
+_ENTRIES_PER_FOLLOWER = 20  # what each is worth in work, which is most when it closes a period
 _GROUP_BYTES = 2**19  # larger groups save few syncs, and hold up other requests for longer
 _GROUP_REQUESTS = MOST_KEYS_PER_COMMIT // 2
 _IDLE_SECONDS = 0.25  # then the journals are emptied, so that no reader has to
@@ -238,7 +239,7 @@ class TickRouter:
             return await contention.attempt(functools.partial(shelves.commit, shelf, commit))
 
         try:
-            if draft.entry_count <= _MOST_INLINE_ENTRIES:
+            if draft.entry_count + _ENTRIES_PER_FOLLOWER * len(draft.followers) <= _MOST_INLINE_ENTRIES:
                 draft.work(known)
             else:
                 await asyncio.get_running_loop().run_in_executor(self._threads, draft.work, known)
