@@ -9,6 +9,8 @@ import threading
 from collections import deque
 from pathlib import Path
 
+from tickstep.store.embedded.reclaiming import Reclaimer
+
 STOP_SECONDS = 30.0
 _SETTINGS = {
     "port": "0",
@@ -51,6 +53,8 @@ class ServerProcess:
         self._last_lines: deque[str] = deque(maxlen=3)
         self._logger = threading.Thread(target=self._copy_log, name="embedded server's log", daemon=True)
         self._logger.start()
+        self._reclaimer = Reclaimer(folder / "appendonlydir")
+        self._reclaimer.start()
 
     @property
     def has_ended(self) -> bool:
@@ -78,6 +82,7 @@ class ServerProcess:
             self._watchdog.kill()
             self._watchdog.wait()
         self._logger.join(STOP_SECONDS)
+        self._reclaimer.stop()
 
     def _copy_log(self) -> None:
         """The log passes through us, because a full disk has no room for the line that says so."""
