@@ -57,12 +57,12 @@ def bytes_of(state: State) -> NDArray[np.uint8]:
 
 def trimmed(packed: Any) -> bytes:
     """Less the zeros at its end, such as the times of day of a tracker that is given no times."""
-    whole = bytes(packed)
+    whole = packed if isinstance(packed, bytearray) else bytes(packed)
     end = len(whole)
     for zeros in _ZERO_RUNS:  # `rstrip` goes byte by byte, and takes longer than a step
         while whole.endswith(zeros, 0, end):
             end -= len(zeros)
-    return whole[:end]
+    return bytes(whole[:end])
 
 
 class StateLayout:

@@ -84,7 +84,9 @@ class Nodes:
         for _ in range(_REDIRECTS):
             owner = self._by_slot[key_slot(key.encode())] if self.is_cluster else self._primaries[0]
             try:
-                connection = await self._connection(asked or owner, waits_for_replicas)
+                connection = self._connections.get((asked or owner, waits_for_replicas))
+                if not (connection and connection.is_open):
+                    connection = await self._connection(asked or owner, waits_for_replicas)
                 if asked:
                     connection.send("ASKING").cancel()
                 reply = await connection.send(*command)
