@@ -115,6 +115,18 @@ def test_a_post_that_lacks_a_right_writes_nothing(redis, service, api, command):
     assert plain.take(losses(2, 2), key="k")["step"] == 4
 
 
+@pytest.mark.parametrize("command", ["hset", "setrange"])
+def test_a_post_with_no_key_that_lacks_a_right_writes_nothing(redis, api, command):
+    plain = api.named("-plain").create(VAR)
+    plain.take(losses(2))
+    before = stored(redis)
+    user(redis, "least", f"-{command}")
+    assert f"NOPERM this user may not run {command.upper()}" in problem(plain.post(losses(1, 2)), 503)
+    assert stored(redis) == before
+    user(redis, "least", f"+{command}")
+    assert plain.take(losses(1, 2))["step"] == 3
+
+
 @pytest.mark.parametrize("command", ["time", "rpush", "expire", "hset", "setrange"])
 def test_ticks_that_lack_a_right_write_nothing(redis, api, command):
     ticks = [{"symbol": api.name, "price": price} for price in (1, 2)]

@@ -37,10 +37,11 @@ class WrongType(Exception):
 
 
 class Script:
-    def __init__(self, *parts: str) -> None:
-        """From the files of those names, after the prelude."""
+    def __init__(self, *parts: str, short_cut: str | None = None) -> None:
+        """From the files of those names. The parts come after the prelude, and a short cut before it."""
         folder = resources.files(__package__) / "scripts"
-        self.source = b"".join(folder.joinpath(f"{part}.lua").read_bytes() for part in ("prelude", *parts))
+        names = filter(None, (short_cut, "prelude", *parts))
+        self.source = b"".join(folder.joinpath(f"{name}.lua").read_bytes() for name in names)
         self.sha = hashlib.sha1(self.source, usedforsecurity=False).hexdigest()
 
 

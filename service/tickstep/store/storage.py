@@ -23,7 +23,8 @@ from tickstep.store.records import (
 )
 from tickstep.store.shelves import Shelves
 
-_COMMIT, _HISTORY = Script("for_commits", "commit"), Script("for_histories", "history")
+_COMMIT = Script("for_commits", "commit", short_cut="plain_commit")
+_HISTORY = Script("for_histories", "history")
 
 
 class Commit(NamedTuple):
