@@ -57,7 +57,7 @@ def serve(settings: Settings, on_ready: Callable[[str], None] = lambda url: None
             )
             on_ready(url)
 
-        log.info("loading the kernels; the first start compiles them, which can take a minute")
+        log.info("loading the kernels; the first start compiles them, which can take a minute or two")
         if settings.workers == 1:
             from tickstep.server.worker import run_worker
 
