@@ -29,7 +29,7 @@ _ROLE_FOR_METHOD = {"GET": Role.READER, "HEAD": Role.READER, "POST": Role.WRITER
 
 def role_needed(method: str, path: str) -> Role:
     """The dashboard's files and /docs hold no data, and a browser has to load them with no token."""
-    if path.endswith("/explain") and method == "POST" and _EXPLAIN.fullmatch(path):  # it changes nothing
+    if method == "POST" and _EXPLAIN.fullmatch(path):  # a question, which changes nothing
         return Role.READER
     if path.startswith(("/v1", "/metrics")):
         return _ROLE_FOR_METHOD.get(method, Role.ADMIN)
@@ -64,8 +64,6 @@ class Access:
         return max(matches, default=Role.NOBODY)
 
     def role_in(self, headers: Mapping[bytes, bytes]) -> Role:
-        if not self._tokens:
-            return Role.ADMIN
         scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
         return self.role_of(token.strip() if scheme.lower() == b"bearer" else b"")
 

@@ -68,7 +68,7 @@ async def post_data(engine: Engine, name: str, query: bytes, headers: Headers, r
     checked_name(name)
     options = _options(DataOptions, query) if query else _NO_OPTIONS
     delivery = _delivery(headers, options)
-    dropped = options.dropped and checked_dropped(options.dropped, delivery)
+    dropped = checked_dropped(options.dropped, delivery)
     body = await read_body(engine, headers, receive)
     answered = asyncio.get_running_loop().create_future()
     engine.committer.submit(

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import operator
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -31,7 +30,6 @@ _GROUP_BYTES = 2**20  # larger groups save few syncs, and hold more parsed JSON 
 _SMALLEST_DATUM_BYTES = 10
 _MOST_INLINE_WORK = 8_000  # a few milliseconds; more goes to a thread, which costs a wake-up each way
 _EVERY_ROW = 2**53
-_SIZE = operator.attrgetter("size")
 _CHANGED = Verdict("conflict", {}, [])
 
 
@@ -159,7 +157,7 @@ class Committer:
     async def _draft(
         self, loaded: Loaded, group: list[Submission], repeats: dict[str, bytes], history: bytes, now: int
     ) -> Draft:
-        most_data = sum(map(_SIZE, group)) // _SMALLEST_DATUM_BYTES
+        most_data = sum(submission.size for submission in group) // _SMALLEST_DATUM_BYTES
         if loaded.runner.work(most_data) <= _MOST_INLINE_WORK and not group[0].is_patch:
             return Draft(loaded, group, repeats, history, self._limits, now)
         loop = asyncio.get_running_loop()

@@ -34,12 +34,12 @@ def _row_type_of(runner: Runner) -> np.dtype[np.void]:
 
 
 @functools.lru_cache(maxsize=256)
-def _ring(capacity: int, width: int, keeps_own_rows: bool) -> Ring:
+def ring_for(capacity: int, width: int, keeps_own_rows: bool) -> Ring:
     return Ring(capacity, row_type(width, keeps_own_rows).itemsize, 1 + keeps_own_rows)
 
 
 def ring_of(runner: Runner) -> Ring:
-    return _ring(runner.history_rows, _width_of(runner), runner.estimator.keeps_own_rows)
+    return ring_for(runner.history_rows, _width_of(runner), runner.estimator.keeps_own_rows)
 
 
 def pack_rows(runner: Runner, step_before: int, batch: Batch, steps: Steps) -> tuple[int, bytes]:

@@ -4,7 +4,7 @@ import weakref
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import orjson
 
@@ -32,6 +32,11 @@ class OpenRecord:
     brief: dict[str, Any]
     runner: Runner
     made_with: str | None
+
+    @classmethod
+    def of(cls, record: Record, document: dict[str, Any], runner: Runner, made_with: str | None) -> Self:
+        """The parsed estimate is not kept, since the next commit makes it afresh."""
+        return cls(record, document | {"estimate": None}, runner, made_with)
 
     @property
     def document(self) -> dict[str, Any]:
@@ -175,4 +180,4 @@ class Loader:
         layout = runner.layout
         if len(record.state) > layout.size or layout.checksum(record.state) != record.checksum:
             raise Damaged(name, "its state does not match its checksum, or its kind's layout has changed")
-        return OpenRecord(record, document | {"estimate": None}, runner, made_with)
+        return OpenRecord.of(record, document, runner, made_with)

@@ -40,7 +40,7 @@ async def write_record(
         fields += (b"version", version, b"document", view.document, b"rows", b"%d" % draft.rows)
         fields += (b"state", state, b"checksum", b"%d" % checksum)
         record = Record(view, version, state, checksum, draft.rows, lineage, old.generation)
-        after = OpenRecord(record, draft.document | {"estimate": None}, runner, draft.made_with)
+        after = OpenRecord.of(record, draft.document, runner, draft.made_with)
     commit = Commit(old.version, fields, draft.history, draft.keys, draft.steps_taken > 0)
     return await contention.attempt(functools.partial(storage.commit, name, commit)), after
 

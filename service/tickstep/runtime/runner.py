@@ -240,9 +240,9 @@ def _has_infinity(trace: Floats) -> bool:
 def _is_finite(value: object) -> bool:
     unseen: list[Any] = [value]
     for item in unseen:
-        if (kind := type(item)) in _ALWAYS_FINITE:
+        if type(item) in _ALWAYS_FINITE:
             continue
-        if kind is float or isinstance(item, float):
+        if isinstance(item, float):
             if not math.isfinite(item):
                 return False
         elif isinstance(item, dict):

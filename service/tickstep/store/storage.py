@@ -29,9 +29,8 @@ _HISTORY = Script("for_histories", "history")
 
 class Commit(NamedTuple):
     expected: bytes  # the version that it was drafted on
-    fields: Sequence[
-        Argument
-    ]  # and their values, in turn. With none, it only confirms the version and the keys
+    # Each name and then its value. With none, it only confirms that version, and that the keys are new.
+    fields: Sequence[Argument]
     history: HistoryWrite
     keys: Mapping[str, bytes]  # what to store for each idempotency key, or nothing to only look it up
     is_news: bool  # for subscribers

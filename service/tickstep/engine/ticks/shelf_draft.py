@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tickstep.engine.follower import Follower, new_version
 from tickstep.engine.followers import Followers
-from tickstep.engine.history import row_type
+from tickstep.engine.history import ring_for, row_type
 from tickstep.engine.journal import Journal
 from tickstep.engine.submissions import too_many_sources
 from tickstep.engine.ticks import repeats as keys
@@ -21,7 +21,7 @@ from tickstep.runtime import images
 from tickstep.runtime.following import REFUSED, TRACE_WIDTH, Followed, Routes
 from tickstep.runtime.kind import STEPPED, Integers
 from tickstep.runtime.routing import counted, sort_ticks
-from tickstep.store.commits import HistoryWrite, Ring, Verdict, rows_added
+from tickstep.store.commits import HistoryWrite, Verdict, rows_added
 from tickstep.store.connection import Argument
 from tickstep.store.placement import KeyReused
 from tickstep.store.shelves import ShelfCommit, sources_field
@@ -270,7 +270,7 @@ class ShelfDraft:
         ).tolist():
             start, end = end, end + count * rows.itemsize
             if capacity:
-                name, ring = self._names[place], Ring(capacity, rows.itemsize, 2)
+                name, ring = self._names[place], ring_for(capacity, TRACE_WIDTH, True)
                 histories[name] = rows_added(name, ring, before, count, packed[start:end])
         return histories, added
 

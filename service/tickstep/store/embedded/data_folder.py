@@ -8,6 +8,7 @@ import tempfile
 from datetime import UTC, datetime
 from pathlib import Path
 
+APPEND_ONLY_FOLDER = "appendonlydir"
 log = logging.getLogger("tickstep.store")
 
 _BLOCK_BYTES = 64 * 1024
@@ -59,7 +60,7 @@ def trim_zero_tail(folder: Path) -> None:
 
 def _parts(folder: Path, part_type: str) -> list[Path]:
     """The append-only file's parts of one type, in order. The server reports any that is missing."""
-    manifest = folder / "appendonlydir" / "appendonly.aof.manifest"
+    manifest = folder / APPEND_ONLY_FOLDER / "appendonly.aof.manifest"
     text = manifest.read_text(errors="replace") if manifest.exists() else ""
     names = re.findall(rf"^file ([\w.]+) seq \d+ type {part_type}\b", text, re.MULTILINE)
     return [path for name in names if (path := manifest.parent / name).exists()]

@@ -9,6 +9,7 @@ import threading
 from collections import deque
 from pathlib import Path
 
+from tickstep.store.embedded.data_folder import APPEND_ONLY_FOLDER
 from tickstep.store.embedded.reclaiming import Reclaimer
 
 STOP_SECONDS = 30.0
@@ -53,7 +54,7 @@ class ServerProcess:
         self._last_lines: deque[str] = deque(maxlen=3)
         self._logger = threading.Thread(target=self._copy_log, name="embedded server's log", daemon=True)
         self._logger.start()
-        self._reclaimer = Reclaimer(folder / "appendonlydir")
+        self._reclaimer = Reclaimer(folder / APPEND_ONLY_FOLDER)
         self._reclaimer.start()
 
     @property
